@@ -1,0 +1,6 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+def mapping32(n: int, start: int, out: NDArray[Any]) -> None: ...
+def mapping64(n: int, start: int, out: NDArray[Any]) -> None: ...

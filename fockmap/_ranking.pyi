@@ -1,0 +1,6 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+def rank(freq: NDArray[Any], index: NDArray[Any]) -> None: ...
+def unrank(n: int, index: NDArray[Any], freq: NDArray[Any]) -> None: ...
