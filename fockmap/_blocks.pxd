@@ -6,7 +6,9 @@ from fockmap._counting cimport Cursor, index_t
 
 cdef void first_map_row(const Cursor* state, int64_t n, int64_t index, index_t* row) noexcept nogil
 cdef void fill_map(int64_t n, int64_t m, int64_t start, int64_t rows, index_t* out) noexcept nogil
-cdef void fill_counts(int64_t n, int64_t m, int64_t start, int64_t rows, int32_t* out) noexcept nogil
+cdef void fill_counts(
+    int64_t n, int64_t m, int64_t start, int64_t rows, int32_t* out
+) noexcept nogil
 
 
 cdef inline void next_map_row(

@@ -63,7 +63,7 @@ def binomial(n: int, r: int) -> int:
 
 
 def sizes(n: int, m: int) -> Sizes:
-    """dims[p] = C(p + m, m) for p = 0..n, the first row pntr[p] of each in a stack, and the total."""
+    """dims[p] = C(p + m, m) for p = 0..n, their first rows pntr[p] in a stack, and their total."""
     n, m = integer("n", n), integer("m", m)
     ntot = dimension(n, m, stacked=True)
     _memory.require(16 * (n + 1), f"sizes(n={n}, m={m})", "binomial(p + m, m) gives one dimension")
@@ -77,7 +77,7 @@ def _index_type(name: str, dtype: DTypeLike, largest: int) -> np.dtype[Any]:
         kind = np.dtype(dtype)
     except (TypeError, ValueError):
         raise TypeError(f"{name} must be int32 or int64, not {brief(dtype)}") from None
-    if kind.kind in "iu" and np.iinfo(kind).max < largest:
+    if kind.kind in "iu" and np.iinfo(kind.name).max < largest:
         raise ValueError(f"{name} {kind} is too narrow for indices up to {largest}")
     if kind not in (_INT32, _INT64):
         raise TypeError(f"{name} must be int32 or int64 in native byte order, not {kind}")
@@ -208,7 +208,7 @@ def rank(freq: ArrayLike) -> Any:
     table = counts.reshape(-1, d)
     index = np.empty(len(table), np.int64)
     run_chunks(
-        lambda a, b: _ranking.rank(np.require(table[a:b], np.int64, "CA"), index[a:b]),
+        lambda a, b: _ranking.rank(np.require(table[a:b], np.int64, ["C", "A"]), index[a:b]),
         len(table),
         _RANK_CHUNK // d or 1,
     )
@@ -226,7 +226,7 @@ def unrank(index: ArrayLike, n: int, m: int) -> NDArray[Any]:
     freq = np.empty((flat.size, m + 1), kind)
 
     def fill(a: int, b: int) -> None:
-        part = np.require(flat[a:b], np.int64, "CA")
+        part = np.require(flat[a:b], np.int64, ["C", "A"])
         if (outside := part[(part < 0) | (part >= size)]).size:
             raise ValueError(f"index must lie in 0..{size - 1} for n={n}, m={m}, not {outside[0]}")
         _ranking.unrank(n, part, freq[a:b])

@@ -25,7 +25,9 @@ cdef enum:
     LONG_RUN = 32
 
 
-cdef inline void add_rows(word_t* out, const word_t* source, int64_t size, int64_t d) noexcept nogil:
+cdef inline void add_rows(
+    word_t* out, const word_t* source, int64_t size, int64_t d
+) noexcept nogil:
     """Complete `size` entries of `out` as `source` plus the difference of their first rows.
 
     Writes up to LANES - 1 entries too many.
@@ -87,7 +89,7 @@ cdef inline void walk(Cursor* state, index_t* row, int64_t left, bint is_map) no
             if c >= LONG_RUN and c > filled[1]:
                 # Along a run the rows are linear, so it can serve as its own template.
                 earlier[1] = row
-                for size in range(1, LANES):
+                for _ in range(1, LANES):
                     step(state, row, is_map)
                     row += d
                 size = LANES
@@ -147,7 +149,9 @@ cdef void fill_map(int64_t n, int64_t m, int64_t start, int64_t rows, index_t* o
     walk(&state, out, rows - 1, True)
 
 
-cdef void fill_counts(int64_t n, int64_t m, int64_t start, int64_t rows, int32_t* out) noexcept nogil:
+cdef void fill_counts(
+    int64_t n, int64_t m, int64_t start, int64_t rows, int32_t* out
+) noexcept nogil:
     """The counts of n-mode states. Needs the rows to exist and n to fit int32."""
     cdef Cursor state
     seek(&state, n, m, start)
