@@ -1,17 +1,26 @@
 """Compile each src/NAME.pyx into fockmap.NAME.
 
+FOCKMAP_ABI3=0 builds for this Python alone, in place of the stable ABI of 3.11 and later.
 FOCKMAP_CHECKED=1 restores Cython's bounds checks and adds AddressSanitizer and UBSan.
 """
 
 import os
 import sys
+import sysconfig
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 CHECKED = os.environ.get("FOCKMAP_CHECKED") == "1"
-BUILD = "build/checked" if CHECKED else "build/release"
+ABI3 = (
+    os.environ.get("FOCKMAP_ABI3") != "0"
+    and sys.implementation.name == "cpython"
+    and not sysconfig.get_config_var("Py_GIL_DISABLED")
+)
+BUILD = f"build/{'checked' if CHECKED else 'release'}-{'abi3' if ABI3 else 'native'}"
+HEADERS = sorted(p.as_posix() for p in Path("src").glob("*.h"))
 SHARED = "fockmap._cyutility"  # Cython's memoryview code, compiled once for all modules
 
 if sys.platform == "win32":
@@ -26,7 +35,26 @@ else:
 
 
 def extension(name: str, source: str) -> Extension:
-    return Extension(name, [source], extra_compile_args=compile_args, extra_link_args=link_args)
+    return Extension(
+        name,
+        [source],
+        include_dirs=["src"],
+        depends=[*HEADERS, "setup.py"],
+        define_macros=[("Py_LIMITED_API", "0x030B0000")] if ABI3 else [],
+        py_limited_api=ABI3,
+        extra_compile_args=compile_args,
+        extra_link_args=link_args,
+    )
+
+
+class BuildExt(build_ext):
+    def copy_extensions_to_source(self) -> None:
+        # A module from another kind of build would stay if it is newer, or be imported first if
+        # its suffix is more specific.
+        for pattern in ("*.so", "*.pyd"):
+            for stale in Path("fockmap").glob(pattern):
+                stale.unlink()
+        super().copy_extensions_to_source()
 
 
 kernels = [extension(f"fockmap.{p.stem}", p.as_posix()) for p in sorted(Path("src").glob("*.pyx"))]
@@ -43,7 +71,14 @@ setup(
             "wraparound": False,
             "cdivision": True,
             "auto_pickle": False,
+            # A promise for every module in src/: its globals are written only at import.
+            "freethreading_compatible": True,
         },
     ),
-    options={"build": {"build_base": BUILD}, "build_ext": {"parallel": os.cpu_count()}},
+    cmdclass={"build_ext": BuildExt},
+    options={
+        "build": {"build_base": BUILD},
+        "build_ext": {"parallel": os.cpu_count()},
+        "bdist_wheel": {"py_limited_api": "cp311"} if ABI3 else {},
+    },
 )
