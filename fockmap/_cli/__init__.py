@@ -1,0 +1,33 @@
+"""The `fockmap` command.
+
+Each module here whose name has no leading underscore is a subcommand. Its `register(commands)`
+adds a parser whose default `run` takes the parsed arguments. All of them are imported on every
+start, so they import SciPy and matplotlib only inside `run`.
+"""
+
+import importlib
+import pkgutil
+from collections.abc import Sequence
+
+from .. import __version__
+from ._arguments import Parser
+from ._exit import exit_status
+
+
+def _run(argv: Sequence[str] | None) -> None:
+    parser = Parser(
+        prog="fockmap",
+        description="Exact numerics for N identical quantum subsystems with levels 0..M.",
+    )
+    parser.add_argument("--version", action="version", version=f"fockmap {__version__}")
+    parser.set_defaults(run=lambda arguments: parser.print_help())
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for module in pkgutil.iter_modules(__path__):
+        if not module.name.startswith("_"):
+            importlib.import_module(f"{__name__}.{module.name}").register(commands)
+    arguments = parser.parse_args(argv)
+    arguments.run(arguments)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return exit_status(lambda: _run(argv))
