@@ -1,8 +1,9 @@
 """Run the examples in the README and docs.
 
 Python blocks of a page share one namespace; those with `>>>` are doctests. In console blocks each
-`$ ` line is run and its output compared, with `...` as a wildcard. `sh` blocks install or launch
-things, and CI runs their equivalents.
+`$ ` line is run and its output compared, with `...` as a wildcard; it must exit with 0, or with 2
+where the page shows an error line. `sh` blocks install or launch things, and CI runs their
+equivalents.
 """
 
 import doctest
@@ -33,14 +34,29 @@ def run_console(text):
         command, _, expected = example.replace("\\\n", "").partition("\n")
         command = command.removeprefix("./dev ")  # the tests already run in that environment
         done = subprocess.run(
-            ["bash", "-c", command],
+            ["bash", "-o", "pipefail", "-c", command],
             capture_output=True,
             text=True,
             env={**os.environ, "PATH": path},
         )
         output = done.stdout + done.stderr
-        assert done.returncode == 0 or expected, output
+        status = 2 if re.search(r"^fockmap: error: ", expected, re.MULTILINE) else 0
+        assert done.returncode == status, (command, output)
         assert doctest.OutputChecker().check_output(expected, output, FLAGS), (command, output)
+
+
+@pytest.mark.parametrize(
+    "example",
+    [
+        "$ echo oops; exit 1\n...\n",
+        "$ false | cat\n",
+        "$ echo one\ntwo\n",
+        "$ echo fockmap: error: no\nfockmap: error: no\n",
+    ],
+)
+def test_a_wrong_console_example_fails(example):
+    with pytest.raises(AssertionError):
+        run_console(example)
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p)], ids=lambda page: page.name)
