@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 from _timing import at_most, best_times, heading, row
@@ -22,12 +23,16 @@ def through_api(call: Callable[..., int], name: str, n: int, m: int, arrays: Lay
     return out
 
 
-def main() -> None:
+def build() -> ModuleType:
     sys.path.append(str(TESTS))
     from compiling import cythonize
 
-    with tempfile.TemporaryDirectory() as folder:
-        probe = cythonize(folder, "api_probe", (TESTS / "data/api_probe.pyx").read_text())
+    text = (TESTS / "data/api_probe.pyx").read_text()
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        return cythonize(folder, api_probe=text)["api_probe"]
+
+
+def main(probe: ModuleType) -> None:
     fockmap.set_workers(1)
     heading("routine", "C API / Python, on each shape of the first table that has a target")
     for routine, shapes, *_ in TARGETS:
@@ -41,4 +46,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(build())

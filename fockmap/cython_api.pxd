@@ -1,3 +1,4 @@
+# cython: boundscheck=False
 # fockmap's C-level API: from fockmap.cython_api cimport mapping, ...
 #
 # Every function is serial, needs no GIL and returns a status. The table routines fill rows
@@ -73,6 +74,7 @@ cdef inline int check(int status) except -1 nogil:
 
 
 # The same on typed memoryviews, compiled into the caller. The array's length gives the rows.
+# Each checks the shapes itself; the directive on line 1 spares callers Cython's hints about that.
 
 cdef inline int64_t _stop(int64_t start, int64_t rows) noexcept nogil:
     return start + rows if start <= 0x7FFFFFFFFFFFFFFFLL - rows else -1

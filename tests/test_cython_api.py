@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from compiling import build, cythonize
+from compiling import build, cythonize, load
 from numpy.testing import assert_allclose, assert_array_equal
 from oracle import isometry, random_state, summed
 
@@ -44,9 +44,20 @@ def test_exported_signatures():
 
 
 @pytest.fixture(scope="module")
-def probe(tmp_path_factory):
-    text = (HERE / "data/api_probe.pyx").read_text()
-    return cythonize(tmp_path_factory.mktemp("probe"), "api_probe", text)
+def compiled(tmp_path_factory):
+    page = (HERE.parent / "docs/cython.md").read_text(encoding="utf-8")
+    (mine,) = re.findall(r"^```cython\n(.*?)^```", page, re.MULTILINE | re.DOTALL)
+    probe = (HERE / "data/api_probe.pyx").read_text()
+    return cythonize(tmp_path_factory.mktemp("compiled"), api_probe=probe, mine=mine)
+
+
+@pytest.fixture
+def probe(compiled):
+    return compiled["api_probe"]
+
+
+def test_the_docs_example(compiled):
+    assert_array_equal(compiled["mine"].first_rows(5, 3, 7), fockmap.mapping(5, 3)[:7])
 
 
 def buffers(name, rows, m):
@@ -131,7 +142,8 @@ def test_example_extension(tmp_path, language):
     folder = shutil.copytree(HERE.parent / "examples/cython_extension", tmp_path / "example")
     source = folder / "paper_algorithms.pyx"
     source.write_text(f"# distutils: language = {language}\n{source.read_text()}")
-    example = build(folder, "paper_algorithms", "setup.py", "build_ext", "--inplace")
+    build(folder, "setup.py", "build_ext", "--inplace")
+    example = load(folder, "paper_algorithms")
     assert (folder / "build" / f"paper_algorithms.{language.replace('++', 'pp')}").exists()
     for n, m in [(1, 2), (4, 2), (3, 4), (3, 0)]:
         columns = isometry(n, m)
@@ -140,11 +152,3 @@ def test_example_extension(tmp_path, language):
         assert_allclose(example.density_matrix(n, m, psi), full @ full.conj().T, atol=1e-14)
         b = np.diag(np.sqrt(np.arange(1, m + 1)), 1)
         assert_allclose(example.lowering(n, m), columns.T @ summed(b, n) @ columns, atol=1e-14)
-
-
-def test_the_docs_example(tmp_path):
-    page = (HERE.parent / "docs/cython.md").read_text(encoding="utf-8")
-    (text,) = re.findall(r"^```cython\n(.*?)^```", page, re.MULTILINE | re.DOTALL)
-    assert_array_equal(
-        cythonize(tmp_path, "mine", text).first_rows(5, 3, 7), fockmap.mapping(5, 3)[:7]
-    )
