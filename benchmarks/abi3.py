@@ -51,15 +51,20 @@ def call(routine: Any, shape: tuple[int, int], times: int) -> None:
 
 def compare(builds: list[ModuleType], name: str, shape: tuple[int, int], calls: int) -> float:
     jobs = [partial(call, getattr(build, name), shape, calls) for build in builds]
-    native, abi3 = best_times(*jobs, repeats=15 if calls == 1 else 100)
-    micro = (f"{1e6 * seconds / calls:,.2f}" for seconds in (native, abi3))
-    row(name, shape, *micro, at_most(abi3 / native, 1.05))
-    return abi3 / native
+    # A shared machine changes speed by more than the 5% in question, so compare within each pair.
+    pairs = [best_times(*jobs, repeats=1) for _ in range(21 if calls == 1 else 301)]
+    native = statistics.median(native for native, _ in pairs)
+    ratio = statistics.median(abi3 / native for native, abi3 in pairs)
+    row(name, shape, f"{1e6 * native / calls:,.2f}", at_most(ratio, 1.05))
+    return ratio
+
+
+def main(builds: list[ModuleType]) -> None:
+    for cases, calls in [(TABLES, 1), ([(name, (3, 2)) for name in TINY], 200)]:
+        heading("routine", "(n, m)", "one Python, µs", "abi3 / one Python")
+        ratios = [compare(builds, name, shape, calls) for name, shape in cases]
+        row("geometric mean", "", "", at_most(statistics.geometric_mean(ratios), 1.05))
 
 
 if __name__ == "__main__":
-    builds = [load(abi3=False), load(abi3=True)]
-    for cases, calls in [(TABLES, 1), ([(name, (3, 2)) for name in TINY], 200)]:
-        heading("routine", "(n, m)", "one Python, µs", "abi3, µs", "ratio")
-        ratios = [compare(builds, name, shape, calls) for name, shape in cases]
-        row("geometric mean", "", "", "", at_most(statistics.geometric_mean(ratios), 1.05))
+    main([load(abi3=False), load(abi3=True)])
