@@ -1,4 +1,4 @@
-# cython: language_level=3, boundscheck=False, wraparound=False
+# cython: language_level=3, boundscheck=False, wraparound=False, freethreading_compatible=True
 """Algorithms 1 and 2 of Zeb's paper, with the corrections that fockmap's docs list."""
 
 from libc.math cimport sqrt

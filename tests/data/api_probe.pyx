@@ -1,4 +1,4 @@
-# cython: language_level=3
+# cython: language_level=3, freethreading_compatible=True
 """Every name of the C-level API, callable from Python. Each call returns the status."""
 
 from libc.stdint cimport int32_t, int64_t
