@@ -1,6 +1,8 @@
 """Exact numerics for n identical quantum subsystems with levels 0..m, in their symmetric space."""
 
+from importlib import import_module as _import_module
 from importlib.util import find_spec as _find_spec
+from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _find_spec("fockmap._counting") is None:
     raise ImportError(
@@ -9,12 +11,42 @@ if _find_spec("fockmap._counting") is None:
         "installed copy."
     )
 
+from . import local
 from ._tables import basis, basisall, binomial, mapping, rank, ratios, ratiosall, sizes, unrank
 from ._threads import set_workers
 
 __version__ = "0.1.0"
 
+# These load SciPy, so they are imported at first use.
+_LATER = {
+    "Operator": "._operator",
+    "ProductSpace": "._spaces",
+    "Sector": "._spaces",
+    "SymmetricSpace": "._spaces",
+}
+
+if _TYPE_CHECKING:
+    from ._operator import Operator
+    from ._spaces import ProductSpace, Sector, SymmetricSpace
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _LATER:
+            raise AttributeError(f"module 'fockmap' has no attribute {name!r}")
+        module = _import_module(_LATER[name], __name__)
+        globals()[name] = found = module if _LATER[name] == f".{name}" else getattr(module, name)
+        return found
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_LATER})
+
+
 __all__ = [
+    "Operator",
+    "ProductSpace",
+    "Sector",
+    "SymmetricSpace",
+    "local",
     "basis",
     "basisall",
     "binomial",

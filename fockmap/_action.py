@@ -1,0 +1,129 @@
+"""A polynomial acting in a space: its products with vectors, and the rows of its matrix."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from . import _assembly, _memory, _planning
+from ._checks import INT32_MAX
+from ._forest import plant
+from ._inputs import Array
+from ._moves import Moves
+from ._ordering import Ordering, indices
+from ._polynomial import Polynomial
+from ._product import Plan
+from ._threads import run_chunks
+from ._vectors import doubles
+
+_USE_ROWS = "take a part at a time with rows=slice(start, stop), or use the operator as it is"
+
+
+class Action:
+    """What is built for the kernels is built at first use, and is small whatever the space."""
+
+    def __init__(self, terms: Polynomial, ordering: Ordering) -> None:
+        self.terms, self.ordering = terms, ordering
+
+    def __reduce__(self) -> tuple[type["Action"], tuple[object, ...]]:
+        return Action, (self.terms, self.ordering)
+
+    @cached_property
+    def _moves(self) -> Moves:
+        return plant(self.terms, self.ordering)
+
+    @cached_property
+    def density(self) -> float:
+        """About how many entries a row has, and at least one."""
+        return max(float(self._lengths(self.ordering.sample()).mean()), 1.0)
+
+    @cached_property
+    def _plan(self) -> Plan:
+        return _planning.plan(self.terms, self.ordering, self.density, apart=False)
+
+    def _chunk(self) -> int:
+        return int((1 << 17) / self.density) + 1
+
+    def multiply(self, x: Array, y: Array) -> None:
+        """y = A x, for C-ordered blocks of shape (dim, columns)."""
+        plan, source, target = self._plan, doubles(x), doubles(y)
+        chunk = _planning.chunk(len(x), self.density * target[0].size)
+        run_chunks(lambda a, b: plan.multiply(source, target, a, b), len(x), chunk)
+
+    def overlaps(self, x: Array) -> Array:
+        """<x|term|x> for each of the terms, which must be real."""
+        plan, source = self._separate_plan, doubles(x[:, None])
+        chunk = max(_planning.chunk(len(x), self.density), len(x) * len(self.terms) >> 17)
+        sums = np.zeros((-(-len(x) // chunk), len(self.terms)), complex)
+        flat = sums.view(float)
+        run_chunks(lambda a, b: plan.overlaps(source, flat[a // chunk], a, b), len(x), chunk)
+        total: Array = sums.sum(axis=0)
+        return total
+
+    @cached_property
+    def _separate_plan(self) -> Plan:
+        return _planning.plan(self.terms, self.ordering, self.density, apart=True)
+
+    def _lengths(self, rows: Array) -> Array:
+        lengths = np.empty(len(rows), np.int64)
+        _assembly.count(self.ordering.layout, self._moves, rows, lengths)
+        return lengths
+
+    def csr(self, rows: range | Array) -> Any:
+        """Those rows: a first pass counts their entries, and a second writes them in place."""
+        layout, moves, kind = self.ordering.layout, self._moves, self.terms.values.dtype
+        what = f"a sparse matrix of {len(rows)} rows"
+        if len(rows) > 256:
+            guess = self._lengths(self.ordering.sample(rows)).mean() * 0.9
+            _memory.require(len(rows) * (12 + guess * (4 + kind.itemsize)), what, _USE_ROWS)
+        ends = np.zeros(len(rows) + 1, np.int64)
+
+        def count(a: int, b: int) -> None:
+            _assembly.count(layout, moves, indices(rows[a:b]), ends[a + 1 : b + 1])
+
+        run_chunks(count, len(rows), self._chunk())
+        size = int(np.cumsum(ends, out=ends)[-1])
+        index = np.dtype(np.int32 if max(size, layout.dim) <= INT32_MAX else np.int64)
+        _memory.require(size * (index.itemsize + kind.itemsize), what, _USE_ROWS)
+        ends = ends.astype(index, copy=False)
+        columns, data = np.empty(size, index), np.empty(size, kind)
+
+        def fill(a: int, b: int) -> None:
+            part = slice(ends[a], ends[b])
+            _assembly.fill(layout, moves, indices(rows[a:b]), columns[part], data[part].view(float))
+
+        run_chunks(fill, len(rows), self._chunk() * (1 if size < 1 << 22 else 4))
+        matrix = scipy.sparse.csr_array((data, columns, ends), shape=(len(rows), layout.dim))
+        matrix.has_canonical_format = True
+        return matrix
+
+    def _discs(self, start: int, stop: int) -> tuple[Array, Array]:
+        centres, radii = np.empty(stop - start, complex), np.empty(stop - start)
+        rows = indices(range(start, stop))
+        _assembly.discs(self.ordering.layout, self._moves, rows, doubles(centres), radii)
+        return centres, radii
+
+    def diagonal(self, out: Array) -> None:
+        part = Action(self.terms.diagonal(), self.ordering)
+
+        def fill(a: int, b: int) -> None:
+            centres = part._discs(a, b)[0]
+            out[a:b] = centres if out.dtype == complex else centres.real
+
+        part.density  # noqa: B018  (plant the moves once, before the threads need them)
+        run_chunks(fill, len(out), 1 << 15)
+
+    @cached_property
+    def gershgorin(self) -> tuple[float, float, float]:
+        """Bounds on the real parts of the eigenvalues, and the largest absolute row sum."""
+        found = []
+
+        def work(a: int, b: int) -> None:
+            centres, radii = self._discs(a, b)
+            ends = centres.real - radii, centres.real + radii, np.abs(centres) + radii
+            found.append((ends[0].min(), ends[1].max(), ends[2].max()))
+
+        run_chunks(work, self.ordering.dim, self._chunk())
+        lows, highs, sums = zip(*found, strict=True)
+        return float(min(lows)), float(max(highs)), float(max(sums))

@@ -1,0 +1,13 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ._layout import Layout
+from ._moves import Moves
+from ._tails import Tails
+
+class Plan:
+    cut: int
+    def __init__(self, layout: Layout, cut: int, moves: Moves, tails: Tails | None = None, runs: NDArray[Any] | None = None) -> None: ...
+    def multiply(self, x: NDArray[Any], y: NDArray[Any], start: int, stop: int) -> None: ...
+    def overlaps(self, x: NDArray[Any], sums: NDArray[Any], start: int, stop: int) -> None: ...

@@ -1,0 +1,7 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ._layout import Layout
+
+def split(whole: Layout, rest: Layout, first: int, k: int, start: int, start_column: int, psi: NDArray[Any], out: NDArray[Any]) -> None: ...

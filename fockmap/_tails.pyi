@@ -1,0 +1,10 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ._layout import Layout
+from ._moves import Moves
+
+class Tails:
+    size: int
+    def __init__(self, layout: Layout, cut: int, moves: Moves, nodes: NDArray[Any], shifts: NDArray[Any], complex_tags: NDArray[Any], room: int) -> None: ...
