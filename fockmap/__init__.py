@@ -12,13 +12,20 @@ if _find_spec("fockmap._counting") is None:
     )
 
 from . import local
+from ._errors import ConvergenceError, CutoffWarning
 from ._tables import basis, basisall, binomial, mapping, rank, ratios, ratiosall, sizes, unrank
 from ._threads import set_workers
 
 __version__ = "0.1.0"
 
-# These load SciPy, so they are imported at first use.
+# Imported at first use, as most of them load SciPy.
 _LATER = {
+    "Evolution": "._evolve",
+    "eigenstates": "._eigenstates",
+    "evolve": "._evolve",
+    "fortran": ".fortran",
+    "models": ".models",
+    "spectrum": "._spectrum",
     "Operator": "._operator",
     "ProductSpace": "._spaces",
     "Sector": "._spaces",
@@ -26,8 +33,12 @@ _LATER = {
 }
 
 if _TYPE_CHECKING:
+    from . import fortran, models
+    from ._eigenstates import eigenstates
+    from ._evolve import Evolution, evolve
     from ._operator import Operator
     from ._spaces import ProductSpace, Sector, SymmetricSpace
+    from ._spectrum import spectrum
 else:
 
     def __getattr__(name: str) -> object:
@@ -42,19 +53,27 @@ else:
 
 
 __all__ = [
+    "ConvergenceError",
+    "CutoffWarning",
+    "Evolution",
     "Operator",
     "ProductSpace",
     "Sector",
     "SymmetricSpace",
-    "local",
     "basis",
     "basisall",
     "binomial",
+    "eigenstates",
+    "evolve",
+    "fortran",
+    "local",
     "mapping",
+    "models",
     "rank",
     "ratios",
     "ratiosall",
     "set_workers",
     "sizes",
+    "spectrum",
     "unrank",
 ]

@@ -39,8 +39,17 @@ class Action:
         return max(float(self._lengths(self.ordering.sample()).mean()), 1.0)
 
     @cached_property
+    def _outline(self) -> _planning.Outline:
+        return _planning.Outline(self.terms, self.ordering, self.density)
+
+    @property
+    def cost(self) -> float:
+        """About how many nanoseconds a product takes."""
+        return self._outline.cost
+
+    @cached_property
     def _plan(self) -> Plan:
-        return _planning.plan(self.terms, self.ordering, self.density, apart=False)
+        return self._outline.build(apart=False)
 
     def _chunk(self) -> int:
         return int((1 << 17) / self.density) + 1
@@ -63,7 +72,7 @@ class Action:
 
     @cached_property
     def _separate_plan(self) -> Plan:
-        return _planning.plan(self.terms, self.ordering, self.density, apart=True)
+        return self._outline.build(apart=True)
 
     def _lengths(self, rows: Array) -> Array:
         lengths = np.empty(len(rows), np.int64)

@@ -26,7 +26,9 @@ def _log_poisson(count: Array, mean: Array, log_mean: Array) -> Array:
         count < 16, _STIRLING_REST[np.minimum(count, 15)], 0.5 * np.log(2 * np.pi * x) + series
     )
     near = (mean > x / 4) & (mean < 4 * x)
-    log_ratio = np.where(near, np.log1p((x - mean) / np.where(near, mean, x + mean)), np.log(x) - log_mean)
+    log_ratio = np.where(
+        near, np.log1p((x - mean) / np.where(near, mean, x + mean)), np.log(x) - log_mean
+    )
     result: Array = (x - mean) - x * log_ratio - rest
     return result
 

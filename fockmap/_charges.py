@@ -14,7 +14,9 @@ def per_level(factors: Factors, charges: Any, nested: bool) -> list[list[int]]:
             f"not {brief(charges)}"
         )
     result = []
-    for i, ((_, m), given) in enumerate(zip(factors, charges if nested else [charges], strict=True)):
+    for i, ((_, m), given) in enumerate(
+        zip(factors, charges if nested else [charges], strict=True)
+    ):
         name = f"charges[{i}]" if nested else "charges"
         own = integer_array(name, given)
         if own.shape != (m + 1,):

@@ -6,10 +6,8 @@ from ._forest import plant
 from ._inputs import Array
 from ._ordering import Ordering
 from ._polynomial import NONE, Polynomial, group_rows
-from ._product import Plan
+from ._product import Stage
 from ._tails import Tails
-
-TABLE_BYTES = 8 << 20
 
 
 class Cut:
@@ -33,9 +31,9 @@ class Cut:
         plain &= (self.shifts[:, 1] == 0) | (level == ordering.starts[-1])
         self.plain, self.crossing = np.flatnonzero(plain), np.flatnonzero(~plain)
 
-    def _plan(
+    def _stage(
         self, terms: Array, tags: Array, values: Array, tails: Tails | None, runs: Array | None
-    ) -> Plan:
+    ) -> Stage:
         which = np.concatenate([self.plain, terms])
         heads = Polynomial(
             self.head[0][which],
@@ -44,21 +42,21 @@ class Cut:
         )
         tags = np.concatenate([np.full(len(self.plain), -1), tags])
         moves = plant(heads, self.ordering, tags=tags, slots=which if self.apart else None)
-        return Plan(self.ordering.layout, self.level, moves, tails, runs)
+        return Stage(self.level, moves, tails, runs, self.ordering.factors[-1][0])
 
-    def with_runs(self) -> Plan:
+    def with_runs(self) -> Stage:
         """For a cut before the last two levels, of one factor and one charge."""
         terms = self.crossing
         counts = [(side[terms] == self.level + i).sum(axis=1) for side in self.tail for i in (0, 1)]
         picks, tags = group_rows(*counts)
         runs = np.vstack([np.column_stack(counts)[picks], np.zeros(4)]).astype(np.int64)
-        return self._plan(terms, tags, self.values[terms], None, runs)
+        return self._stage(terms, tags, self.values[terms], None, runs)
 
-    def with_tables(self, nodes: Array) -> Plan | None:
-        """The plan, unless its tables would be too large."""
+    def with_tables(self, nodes: Array, room: int) -> Stage:
+        """For the blocks at as many of the nodes as `room` has bytes for."""
         terms = self.crossing
         if len(terms) == 0:
-            return self._plan(terms, terms, self.values[terms], None, None)
+            return self._stage(terms, terms, self.values[terms], None, None)
         _, tail = group_rows(self.tail[0][terms], self.tail[1][terms], self.shifts[terms, 1])
         head = np.arange(len(terms))
         if not self.apart:
@@ -71,13 +69,10 @@ class Cut:
         parts = group_rows(tags, tail)[0]  # the terms of one head for each tag
         beyond = Polynomial(self.tail[0][terms[parts]], self.tail[1][terms[parts]], ratio[parts])
         shifts = self.shifts[terms[np.unique(tags, return_index=True)[1]]]
-        complex_tags = (np.bincount(tags[parts], ratio[parts].imag != 0) > 0).view(np.uint8)
         moves = plant(beyond, self.ordering, roots=tags[parts])
         layout = self.ordering.layout
-        tails = Tails(layout, self.level, moves, nodes, shifts, complex_tags, TABLE_BYTES)
-        if tails.size < 0:
-            return None
-        return self._plan(terms[leader], tags[leader], scale, tails, None)
+        tails = Tails(layout, self.level, moves, nodes, shifts, room)
+        return self._stage(terms[leader], tags[leader], scale, tails, None)
 
 
 def _share(head: Array, tail: Array, values: Array) -> tuple[Array, Array, Array, Array]:
@@ -97,14 +92,16 @@ def _share(head: Array, tail: Array, values: Array) -> tuple[Array, Array, Array
     digest = np.add.reduceat((weights[tail] * (3 + ratio.real + ratio.imag / 2))[order], starts)
     picks, kinds = group_rows(sizes, tail[leader], digest.astype(np.float32))
     twin = order[np.arange(len(order)) + np.repeat(starts[picks[kinds]] - starts, sizes)]
-    differs = (tail[order] != tail[twin]) | (abs(ratio[order] - ratio[twin]) > 5e-16 * abs(ratio[twin]))
+    differs = (tail[order] != tail[twin]) | (
+        abs(ratio[order] - ratio[twin]) > 5e-16 * abs(ratio[twin])
+    )
     strays = np.logical_or.reduceat(differs, starts)
     kinds[strays] = len(picks) + np.arange(strays.sum())
     return kinds[head], leader, scale, ratio
 
 
 def _overused(tags: Array, tail: Array) -> Array:
-    """For each term: do its tag's monomials stand in so many tables that they had better go alone?"""
+    """For each term: are its tag's monomials in so many tables that they had better go alone?"""
     parts = group_rows(tags, tail)[0]
     uses = np.bincount(tail[parts])[tail[parts]]
     overused: Array = (np.bincount(tags[parts], uses) > 3 * np.bincount(tags[parts]))[tags]

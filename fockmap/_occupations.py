@@ -16,7 +16,7 @@ def _checked(name: str, given: Any, n: int, m: int) -> Array:
     if own.ndim == 0 and n == 1:
         if not 0 <= own <= m:
             raise ValueError(f"{name} must be a level from 0 to {m}, not {own}")
-        return (np.arange(m + 1) == own).astype(np.int64)
+        return np.eye(1, m + 1, int(own), np.int64).reshape(-1)
     if own.shape[-1:] != (m + 1,):
         raise ValueError(f"{name} must have one count for each of {m + 1} levels, not {own.shape}")
     if own.size and own.min() < 0:

@@ -140,7 +140,9 @@ class Operator(LinearOperator):  # type: ignore[misc]
 
     @cached_property
     def _adjoint_operator(self) -> Operator:
-        chains = tuple((c.conjugate(), tuple(a.H for a in links[::-1])) for c, links in self._chains)
+        chains = tuple(
+            (c.conjugate(), tuple(a.H for a in links[::-1])) for c, links in self._chains
+        )
         return Operator(self._space, self._terms.adjoint(), chains)
 
     def _adjoint(self) -> Operator:

@@ -70,7 +70,9 @@ class Ordering:
         for more in self.spared:
             above = charge + (more - totals.start)
             if not self.modulus:
-                accepted |= (above >= 0) & (above % totals.step == 0) & (above // totals.step < len(totals))
+                accepted |= (
+                    (above >= 0) & (above % totals.step == 0) & (above // totals.step < len(totals))
+                )
             elif totals.step == 1:
                 accepted |= above % self.modulus < len(totals)
             else:
@@ -122,7 +124,9 @@ class Ordering:
     def rank(self, levels: Array, counts: Array) -> Array:
         """The inverse of `occupied`, with -1 for a state outside the space."""
         index = np.empty(len(levels), np.int64)
-        _walking.rank(self.layout, np.ascontiguousarray(levels), np.ascontiguousarray(counts), index)
+        _walking.rank(
+            self.layout, np.ascontiguousarray(levels), np.ascontiguousarray(counts), index
+        )
         return index
 
     @property
@@ -130,12 +134,12 @@ class Ordering:
         """How many states to pass to `occupied` at a time."""
         return (1 << 16) // (self.layout.most_groups + 1) or 1
 
-    def sample(self, rows: range | Array | None = None) -> Array:
-        """Up to 256 of the rows, ascending, that stand for all of them."""
+    def sample(self, rows: range | Array | None = None, size: int = 256) -> Array:
+        """Up to `size` of the rows, ascending, that stand for all of them."""
         rows = range(self.dim) if rows is None else rows
-        if len(rows) <= 256:
+        if len(rows) <= size:
             return indices(rows)
-        picks = np.sort(np.random.default_rng(0).integers(len(rows), size=256))
+        picks = np.sort(np.random.default_rng(0).integers(len(rows), size=size))
         return rows.start + picks if isinstance(rows, range) else rows[picks]
 
 

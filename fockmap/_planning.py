@@ -1,28 +1,31 @@
-"""Choose the cut for a matrix-free product.
+"""Choose the stages of a matrix-free product.
 
 An earlier cut gives fewer, longer blocks, but larger tables. The choice rests on a sample of rows
 and on fixed costs, never on a clock, so that results are reproducible.
 """
 
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from . import _walking
-from ._cutting import TABLE_BYTES, Cut
+from ._cutting import Cut
 from ._inputs import Array
 from ._ordering import Ordering
 from ._polynomial import NONE, Polynomial
 from ._product import Plan
 
 # Rough costs in nanoseconds.
-_BLOCK = 60
-_MOVE, _CHARGED_MOVE = 20, 40
-_TABLE_BYTE = 0.05  # to build, shared among a hundred products
-_UNCACHED_ENTRY = 0.4  # more, where the tables exceed the cache
-_CACHE_BYTES = 2 << 20
-_RUN_ENTRY = 1.5  # more, to compute a weight
-_MOST_NODES = 20_000
+_BLOCK = 200
+_MOVE, _CHARGED_MOVE = 30, 50
+_ENTRY = 0.5
+_RUN_ENTRY = 0.2  # more, to compute a weight
+_UNCACHED_ENTRY = 0.5  # more, where the tables exceed the cache
+_TABLE_BYTE, _STAGE = 0.1, 30_000  # to build, shared among a hundred products
+
+_CACHE_BYTES, _TABLE_BYTES = 2 << 20, 8 << 20
+_MOST_NODES, _MOST_STAGES, _MOST_TERMS = 5000, 12, 40_000  # the last, in all stages together
+_BLOCK_LIMITS = [4**i for i in range(2, 8)] + [2 * 4**i for i in range(3, 7)]
 
 
 def chunk(rows: int, work: float) -> int:
@@ -30,44 +33,116 @@ def chunk(rows: int, work: float) -> int:
     return int(min(max(rows / 16, (1 << 18) / work), (1 << 26) / work)) + 1
 
 
-def _cuts(ordering: Ordering) -> Iterator[int]:
-    """Levels to try, from the end: all of the nearest, and the starts of the nearest factors."""
+def _cuts(ordering: Ordering) -> list[int]:
+    """Levels to try: the last ones, an even spread, and the starts of the last factors."""
     end = ordering.starts[-1]
-    distances = {int(1.12**i) for i in range(200)} | {end - s for s in ordering.starts[-9:]}
-    return (end - distance for distance in sorted(distances) if distance <= end)
+    distances = {int(1.3**i) for i in range(60)} | {end * i // 32 for i in range(33)}
+    distances |= {*range(12), *(end - start for start in ordering.starts[-9:])}
+    return sorted(end - distance for distance in distances if distance <= end)
 
 
-def plan(terms: Polynomial, ordering: Ordering, density: float, *, apart: bool) -> Plan:
-    """The cheapest plan that fits, for an operator with `density` entries in a row."""
-    layout, sample, end = ordering.layout, ordering.sample(), ordering.starts[-1]
-    levels = np.hstack([terms.to, terms.source])
-    lowest, highest = levels.min(axis=1), np.where(levels == NONE, -1, levels).max(axis=1)
-    per_term = density / max(len(terms), 1)
-    per_move = _MOVE if ordering.charges is None else _CHARGED_MOVE
-    charges = ordering.level_charges
-    has_runs = ordering.factors[-1][1] > 0 and ordering.factors[-1][0] > 0
-    has_runs = has_runs and charges[end - 2] == charges[end - 1]
+class _Option(NamedTuple):
+    cut: int
+    nodes: Array | None  # None for runs
+    size: float  # the bytes of its tables
+    costs: Array  # for each sampled row; NaN where its block is too long
+    tabulated: float  # the entries of a row that come from tables
 
-    options: list[tuple[float, int, Array | None]] = []
-    sizes = np.empty(len(sample), np.int64)
-    for cut in _cuts(ordering):
-        _walking.block_sizes(layout, cut, sample, sizes)
-        below, beyond = per_term * (lowest < cut).sum(), per_term * (highest >= cut).sum()
-        walk = layout.dim * float((1 / sizes).mean()) * (_BLOCK + per_move * below)
-        if cut == end - 2 and has_runs:
-            options.append((walk + layout.dim * beyond * _RUN_ENTRY, cut, None))
-        nodes = np.zeros((1, 5), np.int64) if cut == end else layout.nodes(cut, _MOST_NODES)
+
+class Outline:
+    """The stages for an operator with `density` entries in a row, and the `cost` of a product."""
+
+    def __init__(self, terms: Polynomial, ordering: Ordering, density: float) -> None:
+        self.terms, self.ordering, self.density = terms, ordering, density
+        self.sample = ordering.sample(size=min(max(ordering.dim >> 10, 64), 1024))
+        levels = np.hstack([terms.to, terms.source])
+        self.lowest = levels.min(axis=1)
+        self.highest = np.where(levels == NONE, -1, levels).max(axis=1)
+        end, (n, m), charges = ordering.starts[-1], ordering.factors[-1], ordering.level_charges
+        last = end - 2 if n and m and charges[end - 2] == charges[end - 1] else end
+        walk, beyond, _ = self._walk(last)
+        final = _Option(last, None, 0, walk + beyond * _RUN_ENTRY, 0)
+        options = [o for cut in _cuts(ordering) if cut < last for o in self._at(cut)]
+
+        self.stages, self.cost = [final], self._cost([final])[0]
+        most = max(min(_MOST_STAGES, _MOST_TERMS // (len(terms) + 1)), 2)
+        for _ in range(2 * most if options else 0):
+            if not self._improve(options, most):
+                break
+
+    def _improve(self, options: list[_Option], most: int) -> bool:
+        """Add the stage that saves most, and drop those that it makes idle."""
+        *chosen, final = self.stages
+        costs = np.array([stage.costs for stage in self.stages])
+        which = (costs == costs).argmax(axis=0)
+        cuts = np.array([stage.cut for stage in self.stages])[which]
+        savings = costs[which, np.arange(len(which))] - [option.costs for option in options]
+        earlier = np.array([option.cut for option in options])[:, None] <= cuts
+        gains = np.where(earlier & (savings == savings), savings, 0).mean(axis=1)
+        gains -= np.array([o.size for o in options]) * (_TABLE_BYTE / self.ordering.dim)
+        improved, bar, tried = False, 0.97 * self.cost, 0
+        for i in np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)]:
+            others = [stage for stage in chosen if stage.cut != options[i].cut]
+            cost, used = self._cost([*sorted([*others, options[i]], key=lambda o: o.cut), final])
+            if cost < bar and len(used) <= most:
+                self.stages, self.cost, bar, improved = [*used, final], cost, cost, True
+            tried += improved
+            if tried == 12:
+                break
+        return improved
+
+    def _walk(self, cut: int) -> tuple[Array, float, Array]:
+        """Each sampled row's cost, the entries beyond the cut, and the size of each row's block."""
+        sizes = np.empty(len(self.sample), np.int64)
+        _walking.block_sizes(self.ordering.layout, cut, self.sample, sizes)
+        per_term = self.density / max(len(self.terms), 1)
+        below, beyond = per_term * (self.lowest < cut).sum(), per_term * (self.highest >= cut).sum()
+        per_move = _MOVE if self.ordering.charges is None else _CHARGED_MOVE
+        return (_BLOCK + per_move * below) / sizes + _ENTRY * self.density, beyond, sizes
+
+    def _at(self, cut: int) -> list[_Option]:
+        walk, beyond, sizes = self._walk(cut)
+        if sizes.min() > max(_BLOCK_LIMITS):
+            return []
+        nodes = self.ordering.layout.nodes(
+            cut, min(max(_BLOCK_LIMITS), 8 * sizes.max()), _MOST_NODES
+        )
         if nodes is None:
-            continue
-        size = 8 * float(nodes[:, 4].sum(dtype=float)) * beyond
-        if size > TABLE_BYTES and cut < end - 2:
-            break
-        if size <= TABLE_BYTES:
-            misses = layout.dim * beyond * _UNCACHED_ENTRY * min(size / _CACHE_BYTES, 1)
-            options.append((walk + size * _TABLE_BYTE + misses, cut, nodes))
+            return []
+        options, covered = [], 0
+        for limit in sorted(_BLOCK_LIMITS):
+            small = nodes[nodes[:, 4] <= limit]
+            size = float(small[:, 4].sum()) * beyond * (2 + self.terms.values.itemsize)
+            if size <= _TABLE_BYTES and len(small) > covered and sizes.min() <= limit:
+                costs = np.where(sizes <= limit, walk, np.nan)
+                options.append(_Option(cut, small, size, costs, beyond))
+                covered = len(small)
+        return options
 
-    for _, cut, nodes in sorted(options, key=lambda option: option[:2]):
-        halves = Cut(terms, ordering, cut, apart)
-        if (found := halves.with_runs() if nodes is None else halves.with_tables(nodes)) is not None:
-            return found
-    raise AssertionError("a cut at the end needs no tables")
+    def _cost(self, stages: list[_Option]) -> tuple[float, list[_Option]]:
+        """The cost of a product, and the stages with tables that any sampled row uses."""
+        costs = np.array([stage.costs for stage in stages])
+        which = (costs == costs).argmax(axis=0)
+        shares = (np.bincount(which, minlength=len(stages)) / len(which)).tolist()
+        used = [stage for stage, share in zip(stages[:-1], shares, strict=False) if share]
+        size = sum(stage.size for stage in used)
+        if size > _TABLE_BYTES:
+            return np.inf, used
+        tabulated = sum(share * s.tabulated for s, share in zip(stages, shares, strict=True))
+        row = costs[which, np.arange(len(which))].sum() / len(which)
+        row += tabulated * _UNCACHED_ENTRY * min(size / _CACHE_BYTES, 1)
+        return row * self.ordering.dim + size * _TABLE_BYTE + len(used) * _STAGE, used
+
+    def build(self, *, apart: bool) -> Plan:
+        """The plan. Later stages take the longer blocks, so they have the first call on memory."""
+        stages, room = [], _TABLE_BYTES
+        for option in self.stages[::-1]:
+            halves = Cut(self.terms, self.ordering, option.cut, apart)
+            if option.cut == self.ordering.starts[-1]:
+                stages.append(halves.with_tables(np.zeros((0, 5), np.int64), 0))
+            elif option.nodes is None:
+                stages.append(halves.with_runs())
+            else:
+                stages.append(halves.with_tables(option.nodes, room))
+            room -= stages[-1].size
+        return Plan(self.ordering.layout, stages[::-1])

@@ -148,7 +148,9 @@ def _fits(levels: Array, ordering: Ordering) -> Array:
     return fits
 
 
-def _wick(left: Polynomial, right: Polynomial, i: Array, j: Array, ordering: Ordering) -> Polynomial:
+def _wick(
+    left: Polynomial, right: Polynomial, i: Array, j: Array, ordering: Ordering
+) -> Polynomial:
     """The products of the terms i and j: each c^H of the right moves left past the c's."""
     inner, pending, values = left.source[i], right.to[j], left.values[i] * right.values[j]
     for column in range(pending.shape[1]):

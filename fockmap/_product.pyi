@@ -6,8 +6,14 @@ from ._layout import Layout
 from ._moves import Moves
 from ._tails import Tails
 
-class Plan:
+class Stage:
     cut: int
-    def __init__(self, layout: Layout, cut: int, moves: Moves, tails: Tails | None = None, runs: NDArray[Any] | None = None) -> None: ...
+    size: int
+    def __init__(self, cut: int, moves: Moves, tails: Tails | None, runs: NDArray[Any] | None, n: int) -> None: ...
+
+class Plan:
+    stages: list[Stage]
+    def __init__(self, layout: Layout, stages: list[Stage]) -> None: ...
     def multiply(self, x: NDArray[Any], y: NDArray[Any], start: int, stop: int) -> None: ...
     def overlaps(self, x: NDArray[Any], sums: NDArray[Any], start: int, stop: int) -> None: ...
+

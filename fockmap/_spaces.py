@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ class Space:
 
     _ordering: Ordering
     _is_product: bool
+    # Solvers show it their states, so that a model can warn of a low cutoff.
+    _watch: Callable[[Iterable[Array]], None] | None = None
 
     @property
     def dim(self) -> int:
@@ -57,7 +60,7 @@ class Space:
         return _occupations.index(self._ordering, self._one_each("occupations", occupations))
 
     def counts(self, index: Any) -> Any:
-        """The counts on each level of the state, or states, `index`; a tuple of them on a product."""
+        """The counts on each level of the state or states `index`; on a product, a tuple."""
         counts = _occupations.counts(self._ordering, index)
         return counts if self._is_product else counts[0]
 
@@ -77,7 +80,9 @@ class Space:
         In a sector this is the part of that state that lies in the sector, normalised.
         """
         vectors = []
-        for (name, given), (_, m) in zip(self._one_each("v", v), self._ordering.factors, strict=True):
+        for (name, given), (_, m) in zip(
+            self._one_each("v", v), self._ordering.factors, strict=True
+        ):
             single = _inputs.without_zero_imag(_inputs.vector(name, given, m + 1))
             if not single.any():
                 raise ValueError(f"{name} must not be zero")
@@ -89,7 +94,7 @@ class Space:
         return psi
 
     def expand(self, psi: Any) -> Array:
-        """The state in the full space of (m + 1)^n states for each factor, in `numpy.kron` order."""
+        """The state in the full tensor-product space, in the order of `numpy.kron`."""
         return _full_space.expand(self._ordering.factors, _inputs.vector("psi", psi, self.dim))
 
     def project(self, full: Any) -> Array:
@@ -137,7 +142,7 @@ class WholeSpace(Space):
         return result
 
     def two_body(self, V: Any, *, on: int | None = None) -> Operator:
-        """The sum of V_ij over i < j. V is d^2 x d^2, as from `numpy.kron`, and even under exchange."""
+        """The sum of V_ij over i < j, for a d^2 x d^2 matrix that is symmetric under exchange."""
         on = self._on(on)
         d = self._ordering.factors[on][1] + 1
         matrix = _inputs.matrix("V", V, d * d)
@@ -246,7 +251,7 @@ class Sector(Space):
         return self._transfer(_inputs.vector("psi", psi, self.dim), embedding=True)
 
     def expand(self, psi: Any) -> Array:
-        """The state in the full tensor-product space."""
+        """The state in the full tensor-product space of the parent."""
         _full_space.size(self._ordering.factors)
         return self._parent.expand(self.embed(psi))
 

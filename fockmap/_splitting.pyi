@@ -4,4 +4,13 @@ from numpy.typing import NDArray
 
 from ._layout import Layout
 
-def split(whole: Layout, rest: Layout, first: int, k: int, start: int, start_column: int, psi: NDArray[Any], out: NDArray[Any]) -> None: ...
+def split(
+    whole: Layout,
+    rest: Layout,
+    first: int,
+    k: int,
+    start: int,
+    start_column: int,
+    psi: NDArray[Any],
+    out: NDArray[Any],
+) -> None: ...

@@ -1,4 +1,4 @@
-# Private: the innermost loops of products, y += c w x, and of expectation values, sum of y* w x.
+# Private: general loops for y += c w x and the sum of y* w x. `loops.h` has faster special ones.
 #
 # Fused types give each mix of real and complex its own loop. A row of x or y has `columns`
 # entries. Every loop rounds alike, whether or not the compiler vectorises it.

@@ -2,26 +2,38 @@
 
 from libc.stdint cimport int32_t, int64_t, uint16_t
 
-from fockmap._layout cimport Layout
+cdef enum:
+    MOST_BANDS = 16  # in one matrix
 
 cdef struct Band:
-    # A stretch of one diagonal.
+    # A diagonal that is mostly filled. It has a weight for every row, and zeros beyond its ends.
     uint16_t row, column, length, unused
 
 cdef struct Spot:
-    # An entry that lies on no stretch worth a loop.
     uint16_t row, column
 
 cdef struct Tail:
-    # Followed in memory by its bands, its spots (padded to an even number), then the weights of
-    # both, in the same order.
-    int32_t bands, spots
+    # A matrix as bands, quads (four entries along a diagonal) and single entries. It is followed in
+    # memory by its Bands, a Spot for each quad and single (padded to an even number), and the
+    # weights in that order. Complex weights of a band or quad have two planes: real, imaginary.
+    int32_t bands, quads, singles, planes
 
 cdef class Tails:
-    cdef readonly Layout layout
-    cdef readonly int64_t cut, size
+    cdef readonly int64_t size
+    cdef readonly int64_t most_rows  # the nodes with at most so many ways have their matrices
     cdef int64_t tags, first_line
     cdef const int64_t[::1] line_nodes  # for each line, the number of its node t = 0
     cdef int32_t[:, ::1] offsets  # for each node and tag, where its Tail is; -1 if it is empty
-    cdef const unsigned char[::1] complex_tags
     cdef char* arena
+
+
+cdef inline Band* bands_of(const Tail* tail) noexcept nogil:
+    return <Band*>(tail + 1)
+
+
+cdef inline Spot* spots_of(const Tail* tail) noexcept nogil:
+    return <Spot*>(bands_of(tail) + tail.bands)
+
+
+cdef inline double* weights_of(const Tail* tail) noexcept nogil:
+    return <double*>spots_of(tail) + ((tail.quads + tail.singles + 1) >> 1)

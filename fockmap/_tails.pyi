@@ -7,4 +7,13 @@ from ._moves import Moves
 
 class Tails:
     size: int
-    def __init__(self, layout: Layout, cut: int, moves: Moves, nodes: NDArray[Any], shifts: NDArray[Any], complex_tags: NDArray[Any], room: int) -> None: ...
+    most_rows: int
+    def __init__(
+        self,
+        layout: Layout,
+        cut: int,
+        moves: Moves,
+        nodes: NDArray[Any],
+        shifts: NDArray[Any],
+        room: int,
+    ) -> None: ...

@@ -25,7 +25,7 @@ def two_body(v: Any, d: int, first: int) -> Polynomial:
     excess = np.abs((v - swapped).data).max(initial=0)
     if excess > 1e-12 * np.abs(v.data).max(initial=0):
         raise ValueError(
-            f"V must be symmetric under exchange of the two subsystems, but differs by {excess:.3g};"
-            " for kron(A, B) + kron(B, A) use pairwise(A, B)"
+            f"V must be symmetric under exchange of the two subsystems, but differs by "
+            f"{excess:.3g}; for kron(A, B) + kron(B, A) use pairwise(A, B)"
         )
     return Polynomial.of(to + first, source + first, v.data / 2)

@@ -64,7 +64,8 @@ def random(size: int, dtype: Any, seed: int) -> Array:
     """A vector of uniform numbers about 0 that depends on the seed alone."""
     values = np.random.default_rng(seed).random(size * (np.dtype(dtype).itemsize // 8))
     values -= 0.5
-    return values.view(dtype)
+    result: Array = values.view(dtype)
+    return result
 
 
 @functools.cache

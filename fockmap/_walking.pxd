@@ -16,9 +16,9 @@ cdef struct Walker:
     const Table* table
     Group* groups  # `size` of them, then one that holds only the node after them
     int64_t size
-    int64_t kept  # the groups that the last move left as they were
-    int64_t origin, cut  # it walks the levels from `origin` up to `cut`
-    int64_t origin_t  # the subsystems left for the origin's factor
+    int64_t kept  # the groups that have not changed since the hops were last prepared
+    int64_t cut  # it walks the levels below this one
+    int64_t origin_t  # t of the node from which it walks
     int64_t total  # the states of the walk
     int64_t row, rows  # the block's first state, and its number of states
     int64_t left  # the subsystems of the cut's factor that lie at or beyond the cut

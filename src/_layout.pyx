@@ -53,13 +53,10 @@ cdef class Layout:
         count(self, size, [True] if accept is None else accept(totals))
         self.dim = self.table.dim = ways_from(&self.table, 0, level_rows[0, 1], 0)
 
-    def ways(self, int64_t level, int64_t t, int64_t q):
-        return ways_from(&self.table, level, t, q)
+    def nodes(self, int64_t cut, int64_t most_ways, int64_t limit):
+        """The nodes with at most `most_ways` where states enter the levels from `cut` on.
 
-    def nodes(self, int64_t cut, int64_t limit):
-        """The nodes where states enter the levels from `cut` on, and the states after each.
-
-        Returns rows of (line, t on the line, t at the cut, q, ways), or None beyond `limit`.
+        Returns rows of (line, t on the line, t at the cut, q, ways), or None beyond `limit` rows.
         """
         cdef const Level* at = self.table.levels + cut
         cdef const Line* line
@@ -70,9 +67,15 @@ cdef class Layout:
             at = self.table.levels + level
             for i in range(at.first_line, at.first_line + at.lines):
                 line = self.table.lines + i
-                if len(rows) + line.most - line.least >= limit:
+                if line.most - line.least >= limit and (
+                    ways(&self.table, line, line.least + limit) <= most_ways
+                ):
                     return None
                 for t in range(line.least, line.most + 1):
+                    if ways(&self.table, line, t) > most_ways:
+                        break
+                    if len(rows) == limit:
+                        return None
                     q = self.table.keys[i] - t * at.charge
                     rows.append((i, t, t if level == cut else 0, q, ways(&self.table, line, t)))
         return np.array(rows, np.int64).reshape(-1, 5)

@@ -142,6 +142,7 @@ cdef inline void prepare_hops(Walker* walker) noexcept nogil:
     cdef Group* group = walker.groups + walker.kept
     cdef int64_t left
     walker.groups.up = walker.groups.down = 0
+    walker.kept = walker.size
     while group < walker.groups + walker.size:
         left = group.t - group.count
         group[1].up, group[1].down = group.up, group.down
@@ -220,10 +221,7 @@ cdef void visit(Search* search, int64_t index, Group* group, double taken) noexc
 
 
 cdef int64_t entries(Search* search, int64_t root) noexcept nogil:
-    """Fill `found` for the walker's block, in no order, and return how many there are.
-
-    It must be called after every `seek`, as it keeps sums over the groups.
-    """
+    """Fill `found` for the walker's block, in no order, and return how many there are."""
     search.count = 0
     if not (search.walker.table.charged or search.counting):
         prepare_hops(&search.walker)

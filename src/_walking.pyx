@@ -32,7 +32,7 @@ cdef inline void set_node(
 cdef void restart(Walker* walker, int64_t level, int64_t t, int64_t q) noexcept nogil:
     """Walk the ways to finish a state from the node (level, t, q)."""
     set_node(walker.table, walker.groups, level, t, q)
-    walker.origin, walker.origin_t, walker.size = level, t, 0
+    walker.origin_t, walker.size, walker.kept = t, 0, 0
     walker.total = walker.groups.span = ways_from(walker.table, level, t, q)
     walker.groups.after = 0
 
@@ -78,7 +78,7 @@ cdef void seek(Walker* walker, int64_t index) noexcept nogil:
         else:
             level, low = (group - 1).start, 0
         group -= 1
-    walker.kept = group - walker.groups
+    walker.kept = min(walker.kept, <int64_t>(group - walker.groups))
     while level < walker.cut:
         misses = 0
         while level < walker.cut:

@@ -1,5 +1,6 @@
 """Operators against the full tensor-product space."""
 
+import contextlib
 import pickle
 
 import numpy as np
@@ -15,7 +16,9 @@ from oracle import Full, random_complex, random_state
 
 import fockmap
 from fockmap import SymmetricSpace, local
+from fockmap._blockwise import use_portable_loops
 from fockmap._cutting import Cut
+from fockmap._product import Plan
 from fockmap._vectors import doubles
 
 SHAPES = [(0, 2), (1, 0), (3, 0), (1, 4), (2, 1), (2, 5), (3, 2), (4, 3), (7, 1)]
@@ -23,6 +26,15 @@ SHAPES = [(0, 2), (1, 0), (3, 0), (1, 4), (2, 1), (2, 5), (3, 2), (4, 3), (7, 1)
 
 def close(actual, expected):
     assert_allclose(actual, expected, rtol=0, atol=1e-12 * max(1, np.abs(expected).max(initial=0)))
+
+
+@contextlib.contextmanager
+def portable_loops():
+    use_portable_loops(True)
+    try:
+        yield
+    finally:
+        use_portable_loops(False)
 
 
 def check(operator, dense, rng):
@@ -55,7 +67,9 @@ def random_expression(rng, parent, full):
 
     (a, x), (b, y), (c, z), (d, w) = (term() for _ in range(4))
     one = np.eye(len(x))
-    return a + 0.5 * (b + 2) @ c.H - 1j * d @ a + 3, x + 0.5 * (y + 2 * one) @ z.conj().T - 1j * w @ x + 3 * one
+    return a + 0.5 * (b + 2) @ c.H - 1j * d @ a + 3, x + 0.5 * (
+        y + 2 * one
+    ) @ z.conj().T - 1j * w @ x + 3 * one
 
 
 @pytest.mark.parametrize(("n", "m"), SHAPES)
@@ -81,14 +95,20 @@ def test_every_cut_gives_the_same_product(seed):
     rng, parent, space, full = random_case(seed, most=150)
     operator, dense = random_expression(rng, parent, full)
     terms, ordering = operator._expanded(), space._ordering
-    end, x = ordering.starts[-1], random_complex(rng, space.dim, 2)
-    plans = [
-        Cut(terms, ordering, cut, False).with_tables(ordering.layout.nodes(cut, 10**4))
-        for cut in range(end + 1)
-    ]
+    end, x = ordering.starts[-1], random_complex(rng, space.dim, rng.integers(1, 3))
+
+    def tables(cut, most_rows, room=10**6):
+        nodes = ordering.layout.nodes(cut, most_rows, 10**4)
+        return [Cut(terms, ordering, cut, False).with_tables(nodes, room)] if len(nodes) else []
+
+    options = [tables(cut, 10**4) for cut in range(end + 1)]
+    options.append(
+        [s for cut in range(end + 1)[-16:] for s in tables(cut, rng.integers(1, 9), 400)]
+    )
     if min(full.factors[-1]) > 0 and len(set(ordering.level_charges[end - 2 : end])) == 1:
-        plans.append(Cut(terms, ordering, end - 2, False).with_runs())
-    for plan in plans:
+        options.append([Cut(terms, ordering, end - 2, False).with_runs()])
+    for stages in options:
+        plan = Plan(ordering.layout, stages)
         y, middle = np.full_like(x, np.nan), int(rng.integers(space.dim + 1))
         plan.multiply(doubles(x), doubles(y), middle, space.dim)
         plan.multiply(doubles(x), doubles(y), 0, middle)
@@ -117,6 +137,13 @@ def test_large_products_match_the_matrix_on_any_threads(n, m):
         close(results[0][0], matrix @ x)
         close(results[0][1], matrix @ x.real)
         close(operator.diagonal(), matrix.diagonal())
+        block = np.column_stack([x, x.conj()])
+        close(operator @ block, matrix @ block)
+        rho = space.reduced_density_matrix(x)
+        with portable_loops():
+            close(operator @ x, results[0][0])
+            close(operator @ x.real, results[0][1])
+            close(space.reduced_density_matrix(x), rho)
 
 
 def test_rows_beyond_int32_follow_the_map():
@@ -132,7 +159,9 @@ def test_rows_beyond_int32_follow_the_map():
             if f[k]
         }
         part = slice(*matrix.indptr[row : row + 2])
-        assert dict(zip(matrix.indices[part], matrix.data[part], strict=True)) == pytest.approx(expected)
+        assert dict(zip(matrix.indices[part], matrix.data[part], strict=True)) == pytest.approx(
+            expected
+        )
     dense = space.collective(np.ones((m + 1, m + 1)))
     assert (dense @ dense).tocsr(slice(start, start + 3)).shape == (3, space.dim)
 

@@ -46,7 +46,9 @@ def test_reduced_states_of_products_and_sectors(seed):
             rho = full.reduced(psi, k, on)
             assert_allclose(space.reduced_density_matrix(psi, k, on=on), rho, atol=1e-14)
             entropy = scipy.special.entr(np.linalg.eigvalsh(rho).clip(0)).sum()
-            assert space.entanglement_entropy(3 * psi, k, on=on) == pytest.approx(entropy, abs=1e-12)
+            assert space.entanglement_entropy(3 * psi, k, on=on) == pytest.approx(
+                entropy, abs=1e-12
+            )
         if n:  # the path of large spaces
             found = _reduced._one_subsystem(space._ordering, psi, on)
             assert_allclose(found, full.reduced(psi, 1, on), atol=1e-14)
@@ -74,7 +76,9 @@ def test_central_probability_of_1200_spins():
 
 
 @pytest.mark.parametrize("n", [171, 200, 10**5])
-@pytest.mark.parametrize("v", [[0.6, 0.8], [0.6, -0.8], [0, -1], [1, 0], [-3e200, 4e200j], [1, 1e-200]])
+@pytest.mark.parametrize(
+    "v", [[0.6, 0.8], [0.6, -0.8], [0, -1], [1, 0], [-3e200, 4e200j], [1, 1e-200]]
+)
 def test_product_states_are_normalised(n, v):
     space = SymmetricSpace(n, 1)
     psi, unit = space.product_state(v), np.array(v) / np.abs(v).max()

@@ -1,0 +1,108 @@
+"""Time evolution: its arguments, observables and result."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import _inputs, _repeated, _unitary
+from ._checks import brief, flag
+from ._driven import Driven
+from ._inputs import Array
+from ._operator import Operator
+from ._progress import progress as progress_bar
+from ._spaces import Space
+
+Meter = Callable[[Array], Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Evolution:
+    """`expect[name][i]` is an observable's value at `times[i]`; `state` is the last state."""
+
+    times: Array
+    expect: dict[Any, Array]
+    state: Array
+
+
+def _meters(observables: Any, meter: Callable[[str, Operator], Meter]) -> dict[Any, Meter]:
+    if not isinstance(observables, Mapping):
+        raise TypeError(f"observables must be a dict of operators, not {brief(observables)}")
+    meters = {}
+    for key, observable in observables.items():
+        name = f"observables[{key!r}]"
+        if isinstance(observable, Operator):
+            meters[key] = meter(name, observable)
+        elif callable(observable) and not hasattr(observable, "shape"):
+            meters[key] = lambda state, function=observable: function(state.copy())  # type: ignore[misc]
+        else:
+            raise TypeError(f"{name} must be an Operator or a function, not {brief(observable)}")
+    return meters
+
+
+def _closed_meter(name: str, observable: Operator, space: Space) -> Meter:
+    if observable.space not in (space, getattr(space, "parent", None)):
+        raise ValueError(f"{name} acts in {observable.space!r}, but H in {space!r}")
+    return observable.restrict(space).expect  # type: ignore[arg-type]
+
+
+def _closed_steps(H: Driven, state: Any, times: Array, max_step: float) -> _unitary.Steps:
+    psi = _inputs.vector("state", state, H.space.dim)
+    widest = max(H.operators, key=lambda operator: operator._spare_vectors)
+    _repeated.require_vectors("evolution", widest, 24 if H.functions else 7, complex)
+    if not H.functions:
+        _repeated.require_hermitian(H.operators[0])
+        return _unitary.chebyshev(H.operators[0], psi.astype(complex), times)
+    H.check_with(H.operators)
+    return _unitary.runge_kutta(H, psi.astype(complex), times, max_step)
+
+
+def evolve(
+    H: Any,
+    state: Any,
+    times: Any,
+    observables: Mapping[Any, Operator | Meter] | None = None,
+    *,
+    max_step: float | None = None,
+    progress: bool = False,
+) -> Evolution:
+    """Evolve `state` from `times[0]` under H, or [H0, (H1, f), ...] for H0 + f(t) H1 + ....
+
+    An observable is an operator, or a function of the state. No step passes a time in `times` or
+    is longer than `max_step`, which matters only if a pulse could fit between two samples of f.
+    """
+    times = _inputs.reals("times", times)
+    if (times[1:] < times[:-1]).any():
+        raise ValueError("times must be in ascending order")
+    longest = math.inf if max_step is None else _inputs.real("max_step", max_step, positive=True)
+    progress = flag("progress", progress)
+    driven = Driven(H)
+    meters = _meters(
+        {} if observables is None else observables,
+        lambda name, observable: _closed_meter(name, observable, driven.space),
+    )
+    steps = _closed_steps(driven, state, times, longest)
+
+    values: dict[Any, list[Any]] = {key: [] for key in meters}
+    last: list[Array] = []
+
+    def recorded() -> Iterator[Array]:
+        count, span = 0, float(times[-1] - times[0]) or 1.0
+        with progress_bar(100, "evolve", "%", progress) as bar:
+            for t, current in steps:
+                bar.update(int(100 * (t - times[0]) / span) - bar.n)
+                if t == times[count]:
+                    count, last[:] = count + 1, [current]
+                    for key, meter in meters.items():
+                        values[key].append(meter(current))
+                    yield current
+
+    (driven.space._watch or _exhaust)(recorded())
+    return Evolution(times, {key: np.array(found) for key, found in values.items()}, last[0])
+
+
+def _exhaust(states: Iterable[Array]) -> None:
+    deque(states, maxlen=0)
