@@ -5,8 +5,10 @@ FOCKMAP_CHECKED=1 restores Cython's bounds checks and adds AddressSanitizer and 
 """
 
 import os
+import subprocess
 import sys
 import sysconfig
+import tempfile
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -48,6 +50,23 @@ def extension(name: str, source: str) -> Extension:
 
 
 class BuildExt(build_ext):
+    def accepts(self, flag: str) -> bool:
+        with tempfile.TemporaryDirectory() as folder:
+            source = Path(folder, "probe.c")
+            source.write_text("int probe;\n")
+            command = [*self.compiler.compiler_so, "-Werror", flag, "-c", source.name]
+            return subprocess.run(command, cwd=folder, capture_output=True).returncode == 0
+
+    def build_extensions(self) -> None:
+        # Intel cores from Skylake to Cascade Lake run a loop from their slow decoders if a jump in
+        # it touches a 32-byte boundary. Padding avoids that, and runs on any x86 processor.
+        if sys.platform != "win32":
+            flag = "-mbranches-within-32B-boundaries"
+            padding = [spelling for spelling in (f"-Wa,{flag}", flag) if self.accepts(spelling)]
+            for module in self.extensions:
+                module.extra_compile_args = [*module.extra_compile_args, *padding[:1]]
+        super().build_extensions()
+
     def copy_extensions_to_source(self) -> None:
         # A module from another kind of build would stay if it is newer, or be imported first if
         # its suffix is more specific.

@@ -34,7 +34,10 @@ def ground_state() -> None:
             lambda: solvers.eigsh(matrix, 1, which="SA", v0=start[:, 0], tol=RESIDUAL / 1.5),
             1 / 3,
         ),
-        "lobpcg on the ready matrix": (lambda: solvers.lobpcg(matrix, start.copy(), **options), 0.5),
+        "lobpcg on the ready matrix": (
+            lambda: solvers.lobpcg(matrix, start.copy(), **options),
+            0.5,
+        ),
         "lobpcg, preconditioned by the diagonal": (
             lambda: solvers.lobpcg(matrix, start.copy(), M=preconditioner, **options),
             0.5,
@@ -79,12 +82,22 @@ def chain(modes: int, quanta: int) -> fockmap.Operator:
 
 def large() -> None:
     heading("job", "states", "s", "GB")
-    row("20 six-level modes, at most 5 quanta", capped(20, 5).dim, f"{best_times(lambda: capped(20, 5))[0]:.4f}", "")
+    row(
+        "20 six-level modes, at most 5 quanta",
+        capped(20, 5).dim,
+        f"{best_times(lambda: capped(20, 5))[0]:.4f}",
+        "",
+    )
     for n, m in [(100, 3), (40, 5)]:
         start = time.perf_counter()
         peak = peak_memory(lambda n=n, m=m: fockmap.eigenstates(htc(n, m)))
         seconds = time.perf_counter() - start
-        row(f"ground state of {n, m}", htc(n, m).shape[0], f"{seconds:.1f}", at_most(peak / 1e9, 2.5))
+        row(
+            f"ground state of {n, m}",
+            htc(n, m).shape[0],
+            f"{seconds:.1f}",
+            at_most(peak / 1e9, 2.5),
+        )
 
 
 def quspin_energy(n: int, photons: int) -> float:

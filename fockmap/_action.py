@@ -57,13 +57,13 @@ class Action:
     def multiply(self, x: Array, y: Array) -> None:
         """y = A x, for C-ordered blocks of shape (dim, columns)."""
         plan, source, target = self._plan, doubles(x), doubles(y)
-        chunk = _planning.chunk(len(x), self.density * target[0].size)
+        chunk = _planning.chunk(len(x), self.cost * target[0].size)
         run_chunks(lambda a, b: plan.multiply(source, target, a, b), len(x), chunk)
 
     def overlaps(self, x: Array) -> Array:
         """<x|term|x> for each of the terms, which must be real."""
         plan, source = self._separate_plan, doubles(x[:, None])
-        chunk = max(_planning.chunk(len(x), self.density), len(x) * len(self.terms) >> 17)
+        chunk = max(_planning.chunk(len(x), self.cost), len(x) * len(self.terms) >> 17)
         sums = np.zeros((-(-len(x) // chunk), len(self.terms)), complex)
         flat = sums.view(float)
         run_chunks(lambda a, b: plan.overlaps(source, flat[a // chunk], a, b), len(x), chunk)

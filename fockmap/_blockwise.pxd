@@ -4,6 +4,20 @@ from libc.stdint cimport int32_t, int64_t
 
 from fockmap._moves cimport Search
 
+cdef enum:
+    MOST_FACTORS = 8
+
+cdef struct Factor:
+    # A level's count plus `offset`, or the root of that, from one of the job's ramps.
+    int64_t ramp, offset
+
+cdef struct Run:
+    # A monomial on the levels of the last stage.
+    int64_t lower, upper  # how many it takes off each of the last two levels
+    int64_t growth, rise  # how many more the column has on those two, and on the last
+    int64_t constants, count  # of its factors, the first are those of the level before these
+    Factor factors[MOST_FACTORS]
+
 cdef struct Job:
     Search search
     int64_t start, stop  # the rows to do
@@ -18,9 +32,10 @@ cdef struct Job:
     const int32_t* offsets
     const int64_t* line_nodes
     int64_t tags, first_line
-    # With runs, for each tag: how many it takes off, then puts on, each of the two levels.
-    const int64_t* runs
+    # With runs, over the last three levels or the last two:
+    const Run* runs
+    bint triangles
     const double* ramps[4]  # sqrt(i) at [-i], at [i], then i likewise; NULL where n is too large
 
 cdef void through_tables(const Job* job) noexcept nogil
-cdef void along_run(const Job* job) noexcept nogil
+cdef void along_runs(const Job* job) noexcept nogil

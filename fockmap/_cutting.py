@@ -4,10 +4,38 @@ import numpy as np
 
 from ._forest import plant
 from ._inputs import Array
+from ._moves import Moves
 from ._ordering import Ordering
 from ._polynomial import NONE, Polynomial, group_rows
 from ._product import Stage
 from ._tails import Tails
+
+_MOST_RAMP = 16384
+_MOST_FACTORS = 8  # as in _blockwise.pxd
+
+
+def run_cut(terms: Polynomial, ordering: Ordering) -> int:
+    """Before the last three or two levels, if they share a factor and a charge; else the end."""
+    end, (n, m), charges = ordering.starts[-1], ordering.factors[-1], ordering.level_charges
+    for levels in (3, 2) if n <= _MOST_RAMP else (2,):
+        if n and m >= levels - 1 and len(set(charges[end - levels : end])) == 1:
+            beyond = [(x >= end - levels) & (x != NONE) for x in (terms.to, terms.source)]
+            if np.hstack(beyond).sum(axis=1).max(initial=0) <= _MOST_FACTORS:
+                return end - levels
+    return end
+
+
+def _run(taken: list[int], added: list[int]) -> list[int]:
+    """The struct Run of a monomial on the last three levels."""
+    diagonal, factors = taken == added, []
+    for level in range(3):
+        offsets = [-j for j in range(taken[level])]
+        offsets += [] if diagonal else [1 + j - taken[level] for j in range(added[level])]
+        factors.append([(2 * diagonal + (level == 2), offset) for offset in offsets])
+    flat = [number for own in factors for factor in own for number in factor]
+    rise = added[2] - taken[2]
+    header = [*taken[1:], added[1] - taken[1] + rise, rise, len(factors[0]), len(flat) // 2]
+    return header + flat + [0] * (2 * _MOST_FACTORS - len(flat))
 
 
 class Cut:
@@ -31,9 +59,7 @@ class Cut:
         plain &= (self.shifts[:, 1] == 0) | (level == ordering.starts[-1])
         self.plain, self.crossing = np.flatnonzero(plain), np.flatnonzero(~plain)
 
-    def _stage(
-        self, terms: Array, tags: Array, values: Array, tails: Tails | None, runs: Array | None
-    ) -> Stage:
+    def _heads(self, terms: Array, tags: Array, values: Array) -> Moves:
         which = np.concatenate([self.plain, terms])
         heads = Polynomial(
             self.head[0][which],
@@ -41,22 +67,23 @@ class Cut:
             np.concatenate([self.values[self.plain], values]),
         )
         tags = np.concatenate([np.full(len(self.plain), -1), tags])
-        moves = plant(heads, self.ordering, tags=tags, slots=which if self.apart else None)
-        return Stage(self.level, moves, tails, runs, self.ordering.factors[-1][0])
+        return plant(heads, self.ordering, tags=tags, slots=which if self.apart else None)
 
     def with_runs(self) -> Stage:
-        """For a cut before the last two levels, of one factor and one charge."""
-        terms = self.crossing
-        counts = [(side[terms] == self.level + i).sum(axis=1) for side in self.tail for i in (0, 1)]
-        picks, tags = group_rows(*counts)
-        runs = np.vstack([np.column_stack(counts)[picks], np.zeros(4)]).astype(np.int64)
-        return self._stage(terms, tags, self.values[terms], None, runs)
+        """For a cut at `run_cut`."""
+        terms, end, n = self.crossing, self.ordering.starts[-1], self.ordering.factors[-1][0]
+        levels = range(end - 3, end)
+        counts = np.array([[(side[terms] == x).sum(axis=1) for x in levels] for side in self.tail])
+        picks, tags = group_rows(*counts.reshape(6, -1))
+        runs = np.array([_run(*counts[:, :, i].tolist()) for i in picks] or [[0]], np.int64)
+        moves, ramp = self._heads(terms, tags, self.values[terms]), n if n <= _MOST_RAMP else 0
+        return Stage(self.level, moves, None, runs, ramp, triangles=self.level == end - 3)
 
     def with_tables(self, nodes: Array, room: int) -> Stage:
         """For the blocks at as many of the nodes as `room` has bytes for."""
         terms = self.crossing
         if len(terms) == 0:
-            return self._stage(terms, terms, self.values[terms], None, None)
+            return Stage(self.level, self._heads(terms, terms, self.values[terms]))
         _, tail = group_rows(self.tail[0][terms], self.tail[1][terms], self.shifts[terms, 1])
         head = np.arange(len(terms))
         if not self.apart:
@@ -72,7 +99,7 @@ class Cut:
         moves = plant(beyond, self.ordering, roots=tags[parts])
         layout = self.ordering.layout
         tails = Tails(layout, self.level, moves, nodes, shifts, room)
-        return self._stage(terms[leader], tags[leader], scale, tails, None)
+        return Stage(self.level, self._heads(terms[leader], tags[leader], scale), tails)
 
 
 def _share(head: Array, tail: Array, values: Array) -> tuple[Array, Array, Array, Array]:

@@ -1,5 +1,6 @@
 """Hamiltonians of the form H0 + f(t) H1 + ..., given as in QuTiP."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -36,7 +37,7 @@ class Driven:
         for operator in everything:
             everything[0]._check_space(operator)
         self.operators: list[Operator] = [
-            sum(constant[1:], constant[0]) if constant else varying[0]._scaled(0.0),
+            functools.reduce(Operator.__add__, constant) if constant else varying[0]._scaled(0.0),
             *varying,
         ]
         self.space = everything[0].space

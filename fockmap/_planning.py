@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import _walking
-from ._cutting import Cut
+from ._cutting import Cut, run_cut
 from ._inputs import Array
 from ._ordering import Ordering
 from ._polynomial import NONE, Polynomial
@@ -17,7 +17,8 @@ from ._product import Plan
 
 # Rough costs in nanoseconds.
 _BLOCK = 200
-_MOVE, _CHARGED_MOVE = 30, 50
+_MOVE, _CHARGED_MOVE = 40, 100
+_RUN, _RUN_MOVE = 50, 15  # in a triangle
 _ENTRY = 0.5
 _RUN_ENTRY = 0.2  # more, to compute a weight
 _UNCACHED_ENTRY = 0.5  # more, where the tables exceed the cache
@@ -28,9 +29,10 @@ _MOST_NODES, _MOST_STAGES, _MOST_TERMS = 5000, 12, 40_000  # the last, in all st
 _BLOCK_LIMITS = [4**i for i in range(2, 8)] + [2 * 4**i for i in range(3, 7)]
 
 
-def chunk(rows: int, work: float) -> int:
-    """Rows for a thread to take at a time, if each has `work` entries."""
-    return int(min(max(rows / 16, (1 << 18) / work), (1 << 26) / work)) + 1
+def chunk(rows: int, cost: float) -> int:
+    """Rows for a thread to take at a time, if all of them take about `cost` nanoseconds."""
+    chunks = 1 if cost < 250_000 else max(min(cost / 120_000, 64), cost / 50_000_000)
+    return int(rows / chunks) + 1
 
 
 def _cuts(ordering: Ordering) -> list[int]:
@@ -58,11 +60,13 @@ class Outline:
         levels = np.hstack([terms.to, terms.source])
         self.lowest = levels.min(axis=1)
         self.highest = np.where(levels == NONE, -1, levels).max(axis=1)
-        end, (n, m), charges = ordering.starts[-1], ordering.factors[-1], ordering.level_charges
-        last = end - 2 if n and m and charges[end - 2] == charges[end - 1] else end
-        walk, beyond, _ = self._walk(last)
+        last = run_cut(terms, ordering)
+        walk, beyond, sizes = self._walk(last)
+        triangles = last == ordering.starts[-1] - 3
+        if triangles:
+            walk = walk + (_RUN + _RUN_MOVE * self.density) / np.sqrt(sizes / 2)
         final = _Option(last, None, 0, walk + beyond * _RUN_ENTRY, 0)
-        options = [o for cut in _cuts(ordering) if cut < last for o in self._at(cut)]
+        options = [o for cut in _cuts(ordering) if cut < last + triangles for o in self._at(cut)]
 
         self.stages, self.cost = [final], self._cost([final])[0]
         most = max(min(_MOST_STAGES, _MOST_TERMS // (len(terms) + 1)), 2)

@@ -9,11 +9,18 @@ from ._tails import Tails
 class Stage:
     cut: int
     size: int
-    def __init__(self, cut: int, moves: Moves, tails: Tails | None, runs: NDArray[Any] | None, n: int) -> None: ...
+    def __init__(
+        self,
+        cut: int,
+        moves: Moves,
+        tails: Tails | None = None,
+        runs: NDArray[Any] | None = None,
+        ramp: int = 0,
+        triangles: bool = False,
+    ) -> None: ...
 
 class Plan:
     stages: list[Stage]
     def __init__(self, layout: Layout, stages: list[Stage]) -> None: ...
     def multiply(self, x: NDArray[Any], y: NDArray[Any], start: int, stop: int) -> None: ...
     def overlaps(self, x: NDArray[Any], sums: NDArray[Any], start: int, stop: int) -> None: ...
-

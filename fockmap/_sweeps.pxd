@@ -89,6 +89,10 @@ cdef inline void add_spots(
 ) noexcept nogil:
     cdef int64_t i
     if columns == 1:
+        while count >= 4:
+            for i in range(4):
+                add_row(y + spots[i].row, c, w + i, x + spots[i].column, 1)
+            w, spots, count = w + 4, spots + 4, count - 4
         for i in range(count):
             add_row(y + spots[i].row, c, w + i, x + spots[i].column, 1)
     else:

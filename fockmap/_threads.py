@@ -72,31 +72,42 @@ def run_chunks(work: Callable[[int, int], object], rows: int, chunk: int) -> Non
         if rows:
             work(0, rows)
         return
-    lock = threading.Lock()
-    taken = 0
+    lock, chunks = threading.Lock(), -(-rows // chunk)
+    threads = min(workers(), chunks)
+    # Each thread starts in a region of its own, so that two seldom fault on the same huge page.
+    # When that is done, it takes chunks from the far end of the region that has most left.
+    left = [range(chunks * i // threads, chunks * (i + 1) // threads) for i in range(threads)]
 
-    def drain() -> None:
-        nonlocal taken
+    def take(own: int) -> int | None:
+        with lock:
+            if left[own]:
+                index, left[own] = left[own][0], left[own][1:]
+                return index
+            other = max(range(threads), key=lambda i: len(left[i]))
+            if left[other]:
+                index, left[other] = left[other][-1], left[other][:-1]
+                return index
+        return None
+
+    def abandon() -> None:
+        with lock:
+            left[:] = [range(0)] * threads
+
+    def drain(own: int) -> None:
         try:
-            while True:
-                with lock:
-                    start, taken = taken, taken + chunk
-                if start >= rows:
-                    return
-                work(start, min(start + chunk, rows))
+            while (index := take(own)) is not None:
+                work(index * chunk, min((index + 1) * chunk, rows))
         finally:
-            with lock:
-                taken = rows  # after a failure, the others stop too
+            abandon()  # after a failure, the others stop too
 
     helpers: list[Future[None]] = []
     try:
         with suppress(RuntimeError):  # no thread to be had: this one does the work
-            for _ in range(min(workers(), -(-rows // chunk)) - 1):
-                helpers.append(_pool.submit(drain))
-        drain()
+            for own in range(1, threads):
+                helpers.append(_pool.submit(drain, own))
+        drain(0)
     finally:
-        with lock:
-            taken = rows
+        abandon()
         failures = [helper.exception() for helper in helpers if not helper.cancel()]
     for failure in failures:
         if failure is not None:

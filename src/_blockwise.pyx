@@ -9,7 +9,7 @@ from libc.string cimport memset
 
 from fockmap._moves cimport Entry, Pair
 from fockmap._sweeps cimport One, add_band, add_spots, spots_overlap, weight_t, x_t, y_t
-from fockmap._tails cimport MOST_BANDS, Band, Spot, Tail, bands_of, spots_of, weights_of
+from fockmap._tails cimport Band, Spot, Tail, bands_of, spots_of, weights_of
 from fockmap._walking cimport Walker
 
 cdef extern from "loops.h" nogil:
@@ -23,7 +23,8 @@ cdef extern from "loops.h" nogil:
             double*, int64_t, int, const Stream*, int64_t, const Stream*, int64_t
         ) noexcept nogil
         void (*add_quads)(
-            double*, const double*, int, const uint16_t*, const double*, int, int64_t, double, double
+            double*, const double*, int, const uint16_t*, const double*, int, int64_t, double,
+            double,
         ) noexcept nogil
         void (*band_overlap)(
             double*, const double*, const double*, const double*, int, int64_t
@@ -39,7 +40,8 @@ cdef extern from "loops.h" nogil:
 
 cdef enum:
     TILE = 256  # rows of a run at a time
-    MOST_STREAMS = 192
+    FULL = 256  # a power of two: a list this long takes no further entry's streams
+    MOST_STREAMS = 288  # FULL + 2 * MOST_BANDS
     RUN_BUFFERS = 12
 
 cdef const Loops* loops = best_loops()
@@ -61,9 +63,9 @@ cdef inline void clear(Streams* streams) noexcept nogil:
     memset(streams.counts, 0, sizeof(streams.counts))
 
 
-cdef inline bint has_room(const Streams* streams) noexcept nogil:
-    cdef int64_t most = max(streams.counts[0], streams.counts[1])
-    return max(most, streams.counts[2], streams.counts[3]) <= MOST_STREAMS - 2 * MOST_BANDS
+cdef inline bint has_room(Streams* streams) noexcept nogil:
+    cdef int64_t* counts = streams.counts
+    return (counts[0] | counts[1] | counts[2] | counts[3]) < FULL
 
 
 cdef inline void push(Streams* streams, Pair c, const double* w, const double* x) noexcept nogil:
@@ -151,9 +153,11 @@ cdef inline void add_piece(
         add_typed(y, c, w, x, spots, length, job.columns)
 
 
-cdef inline void record(const Job* job, const Entry* entry, const double* total) noexcept nogil:
-    job.y[2 * entry.move.slot] += entry.value.re * total[0]
-    job.y[2 * entry.move.slot + 1] += entry.value.re * total[1]
+cdef inline void record(
+    const Job* job, const Entry* entry, double c, const double* total
+) noexcept nogil:
+    job.y[2 * entry.move.slot] += c * total[0]
+    job.y[2 * entry.move.slot + 1] += c * total[1]
 
 
 cdef void use_band(
@@ -166,7 +170,7 @@ cdef void use_band(
     if job.overlaps:
         total[0] = total[1] = 0
         loops.band_overlap(total, job.x + row * parts, w, job.x + column * parts, parts, length)
-        record(job, entry, total)
+        record(job, entry, c.re, total)
     elif w:
         add_piece(job, c, <double*>w, row, column, NULL, length)
     else:
@@ -203,7 +207,7 @@ cdef void use_spots(const Job* job, const Entry* entry, const Tail* tail) noexce
         else:
             total = spots_overlap(own, w_singles, x, singles, tail.singles)
         loops.quads_overlap(<double*>&total, own, x, parts, <uint16_t*>quads, w, tail.quads)
-        record(job, entry, <double*>&total)
+        record(job, entry, c.re, <double*>&total)
         return
     if job.columns == 1 and parts == job.y_parts:
         loops.add_quads(
@@ -284,78 +288,104 @@ cdef void through_tables(const Job* job) noexcept nogil:
                 use_spots(job, entry, tail)
 
 
-cdef const double* run_weights(
-    const Job* job, double* w, const int64_t* run, int64_t lower, int64_t upper, int64_t rows
-) noexcept nogil:
-    """The weights from the row with counts (lower, upper) on: in `w`, in a table, or NULL for ones.
+cdef inline double run_scale(const Job* job, const Run* run, int64_t outer) noexcept nogil:
+    """The factors of a move that are the same all along a run."""
+    cdef double scale = 1
+    cdef int64_t j
+    for j in range(run.constants):
+        scale *= job.ramps[run.factors[j].ramp][-outer - run.factors[j].offset]
+    return scale
 
-    Each is the root of a product of linear terms, which is 0 where the move cannot be made.
+
+cdef inline const double* run_weights(
+    const Job* job, double* w, const Run* run, int64_t lower, int64_t upper, int64_t rows
+) noexcept nogil:
+    """The weights from the row with counts (lower, upper) on: in `w`, in a ramp, or NULL for ones.
+
+    They are 0 where the move cannot be made.
     """
-    cdef bint diagonal = run[0] == run[2] and run[1] == run[3]
-    cdef int64_t total = run[0] + run[1] + (0 if diagonal else run[2] + run[3])
-    cdef bint tabulated = job.ramps[0] and total <= 2
+    cdef const Factor* factor = run.factors + run.constants
+    cdef const Factor* end = run.factors + run.count
     cdef const double* result = NULL
-    cdef const double* roots
-    cdef int64_t side, j, first, done = 0
-    for side in range(2 if diagonal else 4):
-        for j in range(run[side]):
-            first = (upper if side & 1 else lower) - (j if side < 2 else run[side - 2] - 1 - j)
-            done += 1
-            if tabulated:
-                roots = job.ramps[2 * diagonal + (side & 1)] + (first if side & 1 else -first)
-                if result:
-                    loops.multiply(w, result, roots, rows)
-                    roots = w
-                result = roots
-            else:
-                loops.ramp(
-                    w, done > 1, <double>first, 1 if side & 1 else -1,
-                    done == total and not diagonal, rows,
-                )
-                result = w
+    cdef const double* ramp
+    cdef int64_t first
+    while factor < end:
+        first = (upper if factor.ramp & 1 else lower) + factor.offset
+        if job.ramps[0]:
+            ramp = job.ramps[factor.ramp] + (first if factor.ramp & 1 else -first)
+            if result:
+                loops.multiply(w, result, ramp, rows)
+                ramp = w
+            result = ramp
+        else:
+            loops.ramp(
+                w, result != NULL, <double>first, 1 if factor.ramp & 1 else -1,
+                factor + 1 == end and factor.ramp < 2, rows,
+            )
+            result = w
+        factor += 1
     return result
 
 
-cdef void run_tile(const Job* job, int64_t first, int64_t rows) noexcept nogil:
+cdef inline int64_t run_start(const Job* job, int64_t size) noexcept nogil:
+    """Where in a block the run starts that has `size` subsystems on the last two levels."""
+    return size * (size + 1) >> 1 if job.triangles else 0
+
+
+cdef void run_tile(const Job* job, int64_t size, int64_t first, int64_t rows) noexcept nogil:
+    """Some rows of the run whose row i has size - i and i subsystems on the last two levels."""
     cdef const Walker* walker = &job.search.walker
-    cdef const Entry* entry
-    cdef const int64_t* run
+    cdef const Entry* entry = job.search.found
+    cdef const Entry* end = entry + job.search.count
+    cdef const Run* run
     cdef const double* w
-    cdef int64_t t = walker.rows - 1, i, column, low, high, streamed = 0, used = 0
+    cdef int64_t start = run_start(job, size), outer = walker.left - size
+    cdef int64_t column, low, high, used = 0
+    cdef double scale
     cdef double buffers[RUN_BUFFERS][TILE]
+    cdef Pair c
     cdef Streams streams
     if not job.overlaps:
         clear(&streams)
-        while job.columns == 1 and streamed < job.search.count and has_room(&streams):
-            entry = job.search.found + streamed
-            column, w = entry.column + first, NULL
-            if entry.move.tag >= 0:
-                run = job.runs + 4 * entry.move.tag
-                column += run[3] - run[1]
-                if used == RUN_BUFFERS or not 0 <= column <= job.search.columns - rows:
-                    break
-                w = run_weights(job, buffers[used], run, t - first, first, rows)
-                used += w == buffers[used]
-            push(&streams, entry.value, w, job.x + column * job.x_parts)
-            streamed += 1
-        write_sum(job, &streams, walker.row + first, rows)
-    for i in range(streamed, job.search.count):
-        entry = job.search.found + i
-        low, high, column, w = first, first + rows, entry.column, NULL
+        while job.columns == 1 and entry < end and has_room(&streams):
+            if entry.move.tag < 0:
+                column = entry.column + start + first
+                push(&streams, entry.value, NULL, job.x + column * job.x_parts)
+            else:
+                run = job.runs + entry.move.tag
+                scale = run_scale(job, run, outer)
+                if scale != 0:
+                    column = entry.column + run_start(job, size + run.growth) + first + run.rise
+                    if used == RUN_BUFFERS or not 0 <= column <= job.search.columns - rows:
+                        break
+                    w = run_weights(job, buffers[used], run, size - first, first, rows)
+                    used += w == buffers[used]
+                    c = Pair(scale * entry.value.re, scale * entry.value.im)
+                    push(&streams, c, w, job.x + column * job.x_parts)
+            entry += 1
+        write_sum(job, &streams, walker.row + start + first, rows)
+    while entry < end:
+        low, high, column, scale, w = first, first + rows, entry.column + start, 1, NULL
         if entry.move.tag >= 0:
-            run = job.runs + 4 * entry.move.tag
-            low, high = max(low, run[1]), min(high, t - run[0] + 1)
-            if low >= high:
-                continue
-            column += run[3] - run[1]
-            w = run_weights(job, buffers[0], run, t - low, low, high - low)
-        use_band(job, entry, entry.value, w, walker.row + low, column + low, high - low)
+            run = job.runs + entry.move.tag
+            low, high = max(low, run.upper), min(high, size - run.lower + 1)
+            scale = run_scale(job, run, outer) if low < high else 0
+            if scale != 0:
+                column = entry.column + run_start(job, size + run.growth) + run.rise
+                w = run_weights(job, buffers[0], run, size - low, low, high - low)
+        if scale != 0:
+            c = Pair(scale * entry.value.re, scale * entry.value.im)
+            use_band(job, entry, c, w, walker.row + start + low, column + low, high - low)
+        entry += 1
 
 
-cdef void along_run(const Job* job) noexcept nogil:
-    """The job's part of a block whose row i has t - i and i subsystems on the last two levels."""
-    cdef int64_t first = max(job.start - job.search.walker.row, 0)
-    cdef int64_t stop = min(job.stop - job.search.walker.row, job.search.walker.rows)
-    while first < stop:
-        run_tile(job, first, min(stop - first, <int64_t>TILE))
-        first += TILE
+cdef void along_runs(const Job* job) noexcept nogil:
+    """The job's part of a block that is one run, or a triangle of runs of 1, 2, 3... rows."""
+    cdef const Walker* walker = &job.search.walker
+    cdef int64_t size, row = walker.row, first, stop
+    for size in range(0 if job.triangles else walker.left, walker.left + 1):
+        first, stop = max(job.start - row, 0), min(job.stop - row, size + 1)
+        while first < stop:
+            run_tile(job, size, first, min(stop - first, <int64_t>TILE))
+            first += TILE
+        row += size + 1

@@ -3,14 +3,14 @@
 An operator is a sum of moves on the levels below a cut, each times a small matrix on the levels
 beyond it. So each block of rows gathers from a few other blocks, through `_tails`. A block that is
 too long to tabulate passes to a stage with a later cut. The last stage takes single rows, or runs
-over the last two levels, whose weights it computes.
+over the last two or three levels, whose weights it computes.
 """
 
 from libc.stdint cimport INT64_MAX, int64_t
 
 import numpy as np
 
-from fockmap._blockwise cimport Job, along_run, through_tables
+from fockmap._blockwise cimport Job, Run, along_runs, through_tables
 from fockmap._layout cimport Layout
 from fockmap._moves cimport Moves, close_search, entries, open_search
 from fockmap._tails cimport Tails
@@ -18,8 +18,7 @@ from fockmap._walking cimport Walker, seek
 
 cdef enum:
     MOST_STAGES = 16
-    MOST_RAMP = 16384
-    MARGIN = 8  # of the ramps, beyond 0..n
+    MARGIN = 16  # of the ramps, beyond 0..n
 
 
 cdef void walk(Job* jobs) noexcept nogil:
@@ -34,7 +33,7 @@ cdef void walk(Job* jobs) noexcept nogil:
             continue
         if job.runs:
             entries(&job.search, 0)
-            along_run(job)
+            along_runs(job)
         elif walker.row >= job.start:
             entries(&job.search, 0)
             through_tables(job)
@@ -46,7 +45,7 @@ cdef void walk(Job* jobs) noexcept nogil:
 cdef class Stage:
     """The moves below a cut. A tag is -1 for the identity, else one of `tails` or of `runs`.
 
-    The last factor has n subsystems.
+    Runs have ramps up to `ramp` unless that is 0, and are `triangles` only if they have.
     """
 
     cdef Moves moves
@@ -54,7 +53,10 @@ cdef class Stage:
     cdef Job job
     cdef readonly int64_t cut, size
 
-    def __init__(self, int64_t cut, Moves moves, Tails tails, runs, int64_t n):
+    def __init__(
+        self, int64_t cut, Moves moves, Tails tails=None, runs=None, int64_t ramp=0,
+        bint triangles=False,
+    ):
         cdef const int64_t[:, ::1] run_rows
         cdef const double[:, ::1] ramps
         cdef int i
@@ -66,13 +68,13 @@ cdef class Stage:
             self.job.tags, self.size = tails.tags, tails.size
         elif runs is not None:
             run_rows = runs
-            self.job.runs = &run_rows[0, 0]
-            if n <= MOST_RAMP:
-                line = np.arange(-MARGIN, n + MARGIN + 1, dtype=float).clip(0)
+            self.job.runs, self.job.triangles = <const Run*>&run_rows[0, 0], triangles
+            if ramp:
+                line = np.arange(-MARGIN, ramp + MARGIN + 1, dtype=float).clip(0)
                 self.owned.append(np.array([np.sqrt(line[::-1]), np.sqrt(line), line[::-1], line]))
                 ramps = self.owned[2]
                 for i in range(4):
-                    self.job.ramps[i] = &ramps[i, MARGIN if i & 1 else n + MARGIN]
+                    self.job.ramps[i] = &ramps[i, MARGIN if i & 1 else ramp + MARGIN]
 
 
 cdef class Plan:

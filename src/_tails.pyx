@@ -8,7 +8,7 @@ over stretches of such a matrix, so it is stored by diagonals, with few indices.
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int32_t, int64_t, uint16_t
 from libc.stdlib cimport free, malloc, realloc
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 import numpy as np
 
@@ -25,6 +25,7 @@ cdef struct Scratch:
     Spot spots[MOST_ENTRIES]
     Pair values[MOST_ENTRIES]
     int32_t order[MOST_ENTRIES]
+    char single[MOST_ENTRIES]
     int32_t starts[2 * MOST_ROWS + 2]
 
 
@@ -41,7 +42,7 @@ cdef int64_t gather(Search* search, int64_t tag, Scratch* scratch) noexcept nogi
             if search.found[i].column >= columns:
                 return -1
             scratch.spots[count] = Spot(<uint16_t>row, <uint16_t>search.found[i].column)
-            scratch.values[count] = search.found[i].value
+            scratch.values[count], scratch.single[count] = search.found[i].value, False
             scratch.starts[search.found[i].column - row + rows] += 1
             count += 1
     for i in range(rows + columns):
@@ -62,18 +63,21 @@ cdef void spread(
     int64_t rows, int64_t planes,
 ) noexcept nogil:
     """Write the entries i..stop into planes of `rows` weights."""
+    cdef int64_t row
     for i in range(i, stop):
-        weights[spot_at(scratch, i).row - first_row] = scratch.values[scratch.order[i]].re
+        row = spot_at(scratch, i).row - first_row
+        weights[row] = scratch.values[scratch.order[i]].re
         if planes == 2:
-            weights[rows + spot_at(scratch, i).row - first_row] = scratch.values[scratch.order[i]].im
+            weights[rows + row] = scratch.values[scratch.order[i]].im
 
 
 cdef Tail arrange(
-    const Search* search, const Scratch* scratch, int64_t count, int32_t planes, Tail* out
+    const Search* search, Scratch* scratch, int64_t count, int32_t planes, Tail* out
 ) noexcept nogil:
     """Count the bands, quads and singles; and write them, if `out` has those counts already.
 
     Quads start on rows that are multiples of 4, so that a load never straddles a recent store.
+    Singles stand in the order of their rows, which suits the cache.
     """
     cdef int64_t rows = search.walker.total, i = 0, j, end, offset, row, column, size
     cdef Tail tail = Tail(0, 0, 0, planes)
@@ -102,16 +106,21 @@ cdef Tail arrange(
                     spread(scratch, i, j, weights + planes * size, row, 4, planes)
                 tail.quads, i = tail.quads + 1, j
             else:
-                if out:
-                    first = spots_of(out)[out.quads + tail.singles] = spot_at(scratch, i)
-                    size = out.bands * rows + 4 * out.quads + tail.singles
-                    spread(scratch, i, i + 1, weights + planes * size, first.row, 1, planes)
+                scratch.single[scratch.order[i]] = True
                 tail.singles, i = tail.singles + 1, i + 1
+    if out:
+        j = out.quads
+        weights += planes * (out.bands * rows + 4 * out.quads)
+        for i in range(count):
+            if scratch.single[i]:
+                spots_of(out)[j] = scratch.spots[i]
+                memcpy(weights, scratch.values + i, planes * sizeof(double))
+                j, weights = j + 1, weights + planes
     return tail
 
 
 cdef int64_t pack(
-    const Search* search, const Scratch* scratch, int64_t count, Tail* out, int64_t room
+    const Search* search, Scratch* scratch, int64_t count, Tail* out, int64_t room
 ) noexcept nogil:
     """Write a Tail and return its bytes; -1 beyond `room`."""
     cdef int32_t planes = 1
@@ -183,6 +192,7 @@ cdef int tabulate(
     """Add the matrices of the node from which the search walks, and return whether they fit."""
     cdef const Table* table = search.walker.table
     cdef int64_t tag, t, count
+    cdef Tail* out
     for tag in range(shifts.shape[0]):
         search.shift_t, search.shift_q = shifts[tag, 0], shifts[tag, 1]
         t = search.walker.origin_t + search.shift_t
@@ -194,7 +204,8 @@ cdef int tabulate(
         count = gather(search, tag, scratch) if search.columns else 0
         if count > 0:
             tails.offsets[node, tag] = <int32_t>tails.size
-            count = pack(search, scratch, count, <Tail*>(tails.arena + tails.size), room - tails.size)
+            out = <Tail*>(tails.arena + tails.size)
+            count = pack(search, scratch, count, out, room - tails.size)
         if count < 0:
             return False
         tails.size += count

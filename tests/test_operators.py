@@ -17,7 +17,7 @@ from oracle import Full, random_complex, random_state
 import fockmap
 from fockmap import SymmetricSpace, local
 from fockmap._blockwise import use_portable_loops
-from fockmap._cutting import Cut
+from fockmap._cutting import Cut, run_cut
 from fockmap._product import Plan
 from fockmap._vectors import doubles
 
@@ -105,8 +105,8 @@ def test_every_cut_gives_the_same_product(seed):
     options.append(
         [s for cut in range(end + 1)[-16:] for s in tables(cut, rng.integers(1, 9), 400)]
     )
-    if min(full.factors[-1]) > 0 and len(set(ordering.level_charges[end - 2 : end])) == 1:
-        options.append([Cut(terms, ordering, end - 2, False).with_runs()])
+    for cut in range(run_cut(terms, ordering), end - 1):
+        options.append([Cut(terms, ordering, cut, False).with_runs()])
     for stages in options:
         plan = Plan(ordering.layout, stages)
         y, middle = np.full_like(x, np.nan), int(rng.integers(space.dim + 1))
