@@ -1,6 +1,7 @@
 """The parser, and the arguments that subcommands share."""
 
 import argparse
+import math
 import re
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeAlias
@@ -13,6 +14,8 @@ class Parser(argparse.ArgumentParser):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, **options)
+        # Before Python 3.14, argparse takes -1e-3 for a flag.
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf$|nan$)")
 
     def error(self, message: str) -> NoReturn:
         raise ValueError(message)
@@ -33,6 +36,16 @@ def whole_number(least: int) -> Callable[[str], int]:
         return number
 
     return parse
+
+
+def real_number(text: str) -> float:
+    try:
+        number = float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be a number, not {brief(text)}") from None
+    if not math.isfinite(number):
+        raise argparse.ArgumentTypeError(f"must be finite, not {brief(text)}")
+    return number
 
 
 def suffix(path: str) -> str:

@@ -8,6 +8,8 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 
+from .._errors import ConvergenceError
+
 
 def _report(kind: str, message: object) -> None:
     print(f"fockmap: {kind}:", *str(message).splitlines(), file=sys.stderr)
@@ -40,7 +42,7 @@ def exit_status(job: Callable[[], object]) -> int:
         where = "" if error.filename is None else f"{error.filename!r}: "
         _report("error", f"{where}{error.strerror or error}")
         return 2
-    except (ValueError, OverflowError, MemoryError, ImportError) as error:
+    except (ValueError, OverflowError, MemoryError, ImportError, ConvergenceError) as error:
         _report("error", str(error) or type(error).__name__)
         return 2
     finally:

@@ -1,0 +1,80 @@
+"""Solve a model at one set of parameters. Nothing here prints or writes."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _repeated, _vectors, models
+from .._eigenstates import eigenstates
+from .._errors import CutoffWarning
+from .._inputs import Array
+from ._keywords import Parameters
+
+
+@dataclass(frozen=True)
+class Point:
+    """Each list has an entry for each state."""
+
+    dimension: int
+    energies: list[float]
+    residuals: list[float]
+    observables: dict[str, list[float]]
+    top_weights: dict[str, list[float]]
+    absorption: Array | None
+    warnings: list[Warning]
+
+
+@dataclass(frozen=True)
+class Job:
+    """What is asked for at every point."""
+
+    function: str  # in fockmap.models
+    states: int
+    frequencies: list[float] | None
+    broadening: float
+
+    def model(self, parameters: Parameters) -> models.Model:
+        model: models.Model = getattr(models, self.function)(**parameters)
+        return model
+
+    def check(self, parameters: Parameters) -> list[str]:
+        """Refuse at once what cannot be solved, and name the cutoffs that will be watched."""
+        model = self.model(parameters)
+        if self.states > (dim := model.space.dim):
+            raise ValueError(f"--states must be at most the dimension, {dim}, not {self.states}")
+        if self.frequencies and parameters.get("excitations") == 0:
+            raise ValueError("--absorption needs excitations of at least 1")
+        H, job = model.hamiltonian, f"finding {self.states} eigenstate" + "s" * (self.states > 1)
+        _repeated.require_vectors(job, H, 8 + 2 * self.states, H.dtype)
+        return list(model._cutoffs.tops)
+
+    def solve(self, parameters: Parameters, progress: bool) -> Point:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", CutoffWarning)
+            model, absorption = self.model(parameters), None
+            measured = _lowest_states(model, self.states, progress)
+            if self.frequencies:
+                absorption = model.absorption(self.frequencies, self.broadening, progress=progress)
+        told = [each.message for each in caught if isinstance(each.message, Warning)]
+        return Point(model.space.dim, **measured, absorption=absorption, warnings=told)
+
+
+def _lowest_states(model: models.Model, count: int, progress: bool) -> dict[str, Any]:
+    values, vectors = eigenstates(model.hamiltonian, count, progress=progress)
+    residuals = []
+    for value, psi in zip(values, vectors.T, strict=True):
+        image = model.hamiltonian @ psi
+        _vectors.add(image, -value, np.ascontiguousarray(psi))
+        residuals.append(float(_vectors.norm(image)))
+    weights = [model.top_weights(psi) for psi in vectors.T]
+    return {
+        "energies": values.tolist(),
+        "residuals": residuals,
+        "observables": {
+            name: [operator.expect(psi).real for psi in vectors.T]
+            for name, operator in model.observables.items()
+        },
+        "top_weights": {name: [each[name] for each in weights] for name in weights[0]},
+    }

@@ -1,0 +1,64 @@
+"""Draw the results of `fockmap solve`: panels for the energies, observables and spectrum."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._results import Results
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_LABELLED = 10  # states: matplotlib has ten colours
+
+
+def _draw_absorption(axes: Any, absorption: dict[str, Any], sweep: dict[str, Any] | None) -> None:
+    omega, values = absorption["frequencies"], absorption["values"]
+    if sweep and len(values) > 1:
+        norm = "log" if values.min() > 0 else "linear"  # lines differ widely in height
+        mesh = axes.pcolormesh(
+            sweep["values"], omega, values.T, shading="nearest", norm=norm, rasterized=True
+        )
+        axes.figure.colorbar(mesh, ax=axes, label="absorption")
+        axes.set(xlabel=sweep["name"], ylabel="frequency")
+    else:
+        axes.plot(omega, values[0], marker="." if len(omega) < 50 else None)
+        axes.set(xlabel="frequency", ylabel="absorption")
+
+
+def draw_results(figure: "Figure", results: Results) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    record, states = results.record(), results.job.states
+    sweep, absorption = record.get("sweep"), record.get("absorption")
+    curves = {"energy": record["energies"]}
+    curves |= {f"<{name}>": values for name, values in record["observables"].items()}
+    if absorption and not sweep and states == 1:
+        curves = {}  # each would be a single dot
+    count = len(curves) + bool(absorption)
+    columns = 2 if count == 4 else min(count, 3)
+    rows = -(-count // columns)
+    figure.set_size_inches((3.6 * columns, 2.9 * rows + 0.3) if count > 1 else (6, 3.8))
+    figure.set_layout_engine("constrained")
+    panels = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+    x = sweep["values"] if sweep else list(range(states))
+    for axes, (name, values) in zip(panels, curves.items(), strict=False):
+        if sweep:
+            axes.plot(x, np.array(values), marker="." if len(x) < 50 else None)
+        else:
+            axes.plot(x, values[0], "o")
+        axes.set(xlabel=sweep["name"] if sweep else "state", ylabel=name)
+        if isinstance(x[0], int):
+            axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    if sweep and 1 < states <= _MOST_LABELLED:
+        panels[0].legend([f"state {i}" for i in range(states)], frameon=False, fontsize="small")
+    if absorption:
+        _draw_absorption(panels[-1], absorption, sweep)
+
+    title = results.job.function
+    if not sweep or sweep["name"] != "n":
+        title += f", n = {results.parameters['n']}"
+    if not results.complete:
+        title += f" (incomplete: {len(results.points)} of {results.planned} points)"
+    figure.suptitle(title)

@@ -1,0 +1,103 @@
+"""Run `fockmap solve`: check everything, solve point by point, and keep what is finished."""
+
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+
+from .. import _memory
+from .._errors import ConvergenceError
+from .._files import _unwind_on_termination, atomic_write
+from .._progress import progress
+from ._figure import new_figure, save_figure
+from ._results import Results
+from ._results_picture import draw_results
+from ._results_text import Text
+
+
+def _where(results: Results, index: int) -> str:
+    sweep = results.sweep
+    return f"at {sweep.name}={sweep.values[index]:.12g}, " if sweep else ""
+
+
+@contextmanager
+def _naming_the_point(results: Results, index: int) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, OverflowError, MemoryError, ConvergenceError) as error:
+        kind = next(
+            (k for k in (MemoryError, ConvergenceError) if isinstance(error, k)), ValueError
+        )
+        raise kind(_where(results, index) + (str(error) or kind.__name__)) from None
+
+
+def _check(results: Results) -> None:
+    """The ends of a sweep vouch for all of it, as no dimension falls when a parameter grows."""
+    cutoffs = []
+    for index in sorted({0, results.planned - 1}):
+        with _naming_the_point(results, index):
+            cutoffs += results.job.check(results.parameters_at(index))
+    results.cutoffs = list(dict.fromkeys(cutoffs))
+    spectra = results.planned * len(results.job.frequencies or [])
+    _memory.require(16 * spectra, f"--absorption, with {spectra:,} values in all,")
+
+
+def _solve_points(results: Results, text: Text | None, saving: bool) -> None:
+    """Print each point when it is finished, and warn of each cutoff where it is first too low."""
+    terminal, told = sys.stderr.isatty(), set()
+    with progress(results.planned, "sweep", "points", terminal and bool(results.sweep)) as bar:
+        for index in range(results.planned):
+            with _naming_the_point(results, index):
+                point = results.job.solve(results.parameters_at(index), terminal)
+            results.points.append(point)
+            bar.clear()
+            if text:  # a reader that has left must not end the work for a file
+                with suppress(OSError) if saving else nullcontext():
+                    print(*text.states(index), sep="\n", flush=True)
+            for warning in point.warnings:
+                if (subject := str(warning).partition(":")[0]) not in told:
+                    told.add(subject)
+                    warnings.warn(f"{_where(results, index)}{warning}", type(warning), stacklevel=1)
+            bar.update()
+            bar.refresh()
+
+
+def _print_ending(results: Results, text: Text | None, paths: list[str]) -> None:
+    if not text:
+        print(results.json())
+        return
+    if results.job.frequencies and not paths:
+        for line in text.spectra():
+            print(line)
+    if not results.complete:
+        print(f"Incomplete: {len(results.points)} of {results.planned} points")
+    for path in paths:
+        print(f"Wrote {path}")
+
+
+def solve(results: Results, arguments: Namespace) -> None:
+    paths = [path for path in (arguments.output, arguments.plot) if path]
+    text, stopped = None if arguments.json else Text(results), None
+    with _unwind_on_termination(), ExitStack() as plotting:
+        if arguments.plot:
+            picture = plotting.enter_context(atomic_write(arguments.plot))
+            figure = new_figure()
+        with atomic_write(arguments.output) if arguments.output else nullcontext() as file:
+            _check(results)
+            try:
+                _solve_points(results, text, bool(paths))
+            except BaseException as error:
+                if not results.points:
+                    raise
+                stopped = error
+            if file:
+                results.save(file)
+        if arguments.plot:  # only now, so that its failure cannot cost the numbers
+            draw_results(figure, results)
+            save_figure(figure, picture, arguments.plot)
+    try:
+        _print_ending(results, text, paths)
+    finally:
+        if stopped:
+            raise stopped

@@ -1,0 +1,86 @@
+"""`fockmap solve dicke|htc|singlet-triplet`"""
+
+from argparse import Namespace
+from functools import partial
+
+from ._arguments import Commands, Parser, path_ending, real_number, whole_number
+from ._figure import add_plot_option
+from ._keywords import MODELS, ModelFlags
+from ._sweep import Sweep, spaced
+
+_BROADENING = 0.02
+_LEAST_BROADENING = 1e-100  # the height of a line stays far within float64
+
+
+def register(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "solve",
+        help="the lowest states and the absorption of a model",
+        description="The lowest states of emitters in a cavity, and their absorption spectrum.",
+    )
+    choices = parser.add_subparsers(title="models", required=True)
+    for model in MODELS:
+        description = f"H = {model.hamiltonian}."
+        each = choices.add_parser(model.command, help=model.help, description=description)
+        model.add_to(each)
+        _add_options(each)
+        each.set_defaults(run=partial(run, model))
+
+
+def _add_options(parser: Parser) -> None:
+    parser.add_argument(
+        "--states",
+        metavar="K",
+        type=whole_number(1),
+        default=1,
+        help="find the lowest K states (default: 1)",
+    )
+    parser.add_argument(
+        "--sweep",
+        nargs=4,
+        action="append",
+        metavar=("NAME", "START", "STOP", "COUNT"),
+        help="solve at COUNT values of one parameter, both ends included",
+    )
+    parser.add_argument(
+        "--absorption",
+        nargs=3,
+        metavar=("START", "STOP", "COUNT"),
+        help="add the absorption spectrum, at COUNT frequencies",
+    )
+    parser.add_argument(
+        "--broadening",
+        metavar="X",
+        type=real_number,
+        help=f"half width of the spectrum's lines (default: {_BROADENING})",
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
+    parser.add_argument(
+        "--output", metavar="FILE", type=path_ending(".npz"), help="write a .npz file"
+    )
+    add_plot_option(parser, "the results")
+
+
+def run(model: ModelFlags, arguments: Namespace) -> None:
+    parameters, sweep = model.parameters(arguments), None
+    if arguments.sweep:
+        if len(arguments.sweep) > 1:
+            raise ValueError("argument --sweep: only one parameter can be swept")
+        sweep = Sweep.parse(arguments.sweep[0], parameters)
+        parameters = sweep.at(parameters, sweep.values[0])
+    frequencies = arguments.absorption and spaced("--absorption", arguments.absorption)
+    if arguments.broadening is not None:
+        if not frequencies:
+            raise ValueError("argument --broadening: needs --absorption")
+        if arguments.broadening < _LEAST_BROADENING:
+            raise ValueError(
+                f"argument --broadening: must be at least {_LEAST_BROADENING}, "
+                f"not {arguments.broadening:g}"
+            )
+
+    from ._point import Job  # these load SciPy
+    from ._results import Results
+    from ._solving import solve
+
+    job = Job(model.function, arguments.states, frequencies, arguments.broadening or _BROADENING)
+    solve(Results(job, parameters, sweep), arguments)
