@@ -20,6 +20,7 @@ __version__ = "0.1.0"
 
 # Imported at first use, as most of them load SciPy.
 _LATER = {
+    "Lindblad": "._lindblad",
     "Evolution": "._evolve",
     "eigenstates": "._eigenstates",
     "evolve": "._evolve",
@@ -36,6 +37,7 @@ if _TYPE_CHECKING:
     from . import fortran, models
     from ._eigenstates import eigenstates
     from ._evolve import Evolution, evolve
+    from ._lindblad import Lindblad
     from ._operator import Operator
     from ._spaces import ProductSpace, Sector, SymmetricSpace
     from ._spectrum import spectrum
@@ -56,6 +58,7 @@ __all__ = [
     "ConvergenceError",
     "CutoffWarning",
     "Evolution",
+    "Lindblad",
     "Operator",
     "ProductSpace",
     "Sector",

@@ -24,10 +24,14 @@ class Action:
     """What is built for the kernels is built at first use, and is small whatever the space."""
 
     def __init__(self, terms: Polynomial, ordering: Ordering) -> None:
-        self.terms, self.ordering = terms, ordering
+        self._given, self.ordering = terms, ordering
 
     def __reduce__(self) -> tuple[type["Action"], tuple[object, ...]]:
-        return Action, (self.terms, self.ordering)
+        return Action, (self._given, self.ordering)
+
+    @cached_property
+    def terms(self) -> Polynomial:
+        return self._given.unpaired()
 
     @cached_property
     def _moves(self) -> Moves:

@@ -44,10 +44,12 @@ def integer_array(name: str, value: Any) -> np.ndarray[Any, Any]:
     if array.size == 0:
         return array.astype(np.int64)
     if array.dtype.kind in "Of" and not isinstance(value, np.ndarray):
-        # NumPy turns Python integers beyond int64 into objects or floats.
+        # NumPy turns Python integers beyond int64, and mixed types, into objects or floats.
         entries = np.asarray(value, dtype=object).ravel()
-        if all(type(entry) is int for entry in entries):
-            raise OverflowError(f"{name} has an entry beyond int64 ({INT64_MAX})")
+        if all(type(entry) is int or isinstance(entry, np.integer) for entry in entries):
+            if not all(-INT64_MAX <= int(entry) <= INT64_MAX for entry in entries):
+                raise OverflowError(f"{name} has an entry beyond int64 ({INT64_MAX})")
+            return np.array([int(entry) for entry in entries], np.int64).reshape(array.shape)
     if array.dtype.kind not in "iu":
         raise TypeError(f"{name} must hold integers, not {array.dtype.name}")
     if array.dtype == np.uint64 and int(array.max()) > INT64_MAX:

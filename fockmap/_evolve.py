@@ -1,6 +1,7 @@
 """Time evolution: its arguments, observables and result."""
 
 import math
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -14,7 +15,6 @@ from ._driven import Driven
 from ._inputs import Array
 from ._operator import Operator
 from ._progress import progress as progress_bar
-from ._spaces import Space
 
 Meter = Callable[[Array], Any]
 
@@ -43,21 +43,41 @@ def _meters(observables: Any, meter: Callable[[str, Operator], Meter]) -> dict[A
     return meters
 
 
-def _closed_meter(name: str, observable: Operator, space: Space) -> Meter:
-    if observable.space not in (space, getattr(space, "parent", None)):
-        raise ValueError(f"{name} acts in {observable.space!r}, but H in {space!r}")
-    return observable.restrict(space).expect  # type: ignore[arg-type]
+class System(ABC):
+    """An equation of motion."""
+
+    _watch: Callable[[Iterable[Array]], None] | None = None  # as that of a space
+
+    @abstractmethod
+    def _meter(self, name: str, observable: Operator) -> Meter:
+        """The function that gives the observable's value in a state."""
+
+    @abstractmethod
+    def _steps(self, state: Any, times: Array, max_step: float) -> _unitary.Steps:
+        """Check the state, and return its evolution."""
 
 
-def _closed_steps(H: Driven, state: Any, times: Array, max_step: float) -> _unitary.Steps:
-    psi = _inputs.vector("state", state, H.space.dim)
-    widest = max(H.operators, key=lambda operator: operator._spare_vectors)
-    _repeated.require_vectors("evolution", widest, 24 if H.functions else 7, complex)
-    if not H.functions:
-        _repeated.require_hermitian(H.operators[0])
-        return _unitary.chebyshev(H.operators[0], psi.astype(complex), times)
-    H.check_with(H.operators)
-    return _unitary.runge_kutta(H, psi.astype(complex), times, max_step)
+class _Closed(System):
+    def __init__(self, H: Any) -> None:
+        self.H = Driven(H)
+        self._watch = self.H.space._watch
+
+    def _meter(self, name: str, observable: Operator) -> Meter:
+        space: Any = self.H.space
+        if observable.space not in (space, getattr(space, "parent", None)):
+            raise ValueError(f"{name} acts in {observable.space!r}, but H in {space!r}")
+        return observable.restrict(space).expect
+
+    def _steps(self, state: Any, times: Array, max_step: float) -> _unitary.Steps:
+        H = self.H
+        psi = _inputs.vector("state", state, H.space.dim)
+        widest = max(H.operators, key=lambda operator: operator._spare_vectors)
+        _repeated.require_vectors("evolution", widest, 24 if H.functions else 7, complex)
+        if not H.functions:
+            _repeated.require_hermitian(H.operators[0])
+            return _unitary.chebyshev(H.operators[0], psi.astype(complex), times)
+        H.check_with(H.operators)
+        return _unitary.runge_kutta(H, psi.astype(complex), times, max_step)
 
 
 def evolve(
@@ -71,20 +91,18 @@ def evolve(
 ) -> Evolution:
     """Evolve `state` from `times[0]` under H, or [H0, (H1, f), ...] for H0 + f(t) H1 + ....
 
-    An observable is an operator, or a function of the state. No step passes a time in `times` or
-    is longer than `max_step`, which matters only if a pulse could fit between two samples of f.
+    H may also be a `Lindblad` system. An observable is an operator, or a function of the state.
+    No step passes a time in `times` or is longer than `max_step`, which matters only if a pulse
+    could fit between two samples of f.
     """
     times = _inputs.reals("times", times)
     if (times[1:] < times[:-1]).any():
         raise ValueError("times must be in ascending order")
     longest = math.inf if max_step is None else _inputs.real("max_step", max_step, positive=True)
     progress = flag("progress", progress)
-    driven = Driven(H)
-    meters = _meters(
-        {} if observables is None else observables,
-        lambda name, observable: _closed_meter(name, observable, driven.space),
-    )
-    steps = _closed_steps(driven, state, times, longest)
+    system = H if isinstance(H, System) else _Closed(H)
+    meters = _meters({} if observables is None else observables, system._meter)
+    steps = system._steps(state, times, longest)
 
     values: dict[Any, list[Any]] = {key: [] for key in meters}
     last: list[Array] = []
@@ -100,7 +118,7 @@ def evolve(
                         values[key].append(meter(current))
                     yield current
 
-    (driven.space._watch or _exhaust)(recorded())
+    (system._watch or _exhaust)(recorded())
     return Evolution(times, {key: np.array(found) for key, found in values.items()}, last[0])
 
 

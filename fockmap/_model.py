@@ -13,6 +13,7 @@ from ._inputs import Array
 from ._operator import Operator
 from ._spaces import Space
 from ._spectrum import spectrum
+from ._vectors import norm
 
 TOP_WEIGHT_LIMIT = 1e-4
 
@@ -26,11 +27,15 @@ class Cutoffs:
     def weights(self, psi: Array) -> dict[str, float]:
         return {name: top.expect(psi).real for name, top in self.tops.items()}
 
-    def __call__(self, states: Iterable[Array]) -> None:
+    def __call__(self, states: Iterable[Array], meter: Any = None) -> None:
+        """Warn if any state is too high. `meter(name, operator)` is for density matrices."""
         worst = dict.fromkeys(self.tops, 0.0)
-        for psi in states:
-            total = float(np.vdot(psi, psi).real) or 1.0
-            worst = {name: max(worst[name], w / total) for name, w in self.weights(psi).items()}
+        meters = {
+            name: meter(name, top) if meter else top.expect for name, top in self.tops.items()
+        }
+        for state in states:
+            total = 1.0 if meter else norm(np.ascontiguousarray(state)) ** 2 or 1.0
+            worst = {name: max(w, meters[name](state).real / total) for name, w in worst.items()}
         for name, weight in worst.items():
             if weight > TOP_WEIGHT_LIMIT:
                 message = (

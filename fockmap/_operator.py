@@ -233,7 +233,7 @@ class Operator(LinearOperator):  # type: ignore[misc]
 
     @cached_property
     def _hermitian(self) -> bool:
-        if not self._chains and self._terms.is_self_adjoint():
+        if not self._chains and self._action.terms.is_self_adjoint():
             return True
         one, other, scale = self._probe()
         return abs(one - other) <= 1e-12 * scale
@@ -348,4 +348,4 @@ def _expansion_if_better(
     if pairs > 1 << 12 or left.degree + right.degree > 4:
         return None
     terms = _polynomial.product(left, right, ordering)
-    return terms if len(terms) <= 2 * (len(left) + len(right)) + 16 else None
+    return terms if len(terms.unpaired()) <= 2 * (len(left) + len(right)) + 16 else None

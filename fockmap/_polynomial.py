@@ -2,6 +2,9 @@
 
 n subsystems with d levels are n bosons in d orbitals, and sum_i A_i = sum_ab A[a, b] c_a^H c_b.
 Every operator is such a polynomial, whose terms keep the number of bosons in each factor.
+
+A term also remembers which c^H goes with which c: it is the sum, over distinct subsystems, of a
+product of transitions. Symmetric states cannot tell, but the states that open systems reach can.
 """
 
 from dataclasses import dataclass
@@ -42,7 +45,7 @@ def _padded(levels: Array, width: int) -> Array:
 class Polynomial:
     """The sum over terms of values[i] * prod c^H[to[i]] * prod c[source[i]].
 
-    Rows of levels ascend. No two terms are alike, and none is zero.
+    Column j of both is one subsystem's transition. No two terms are alike, and none is zero.
     """
 
     to: Array
@@ -52,7 +55,8 @@ class Polynomial:
     @staticmethod
     def of(to: Array, source: Array, values: Array) -> "Polynomial":
         """From any terms, which are sorted and merged."""
-        to, source = np.sort(to, axis=1).astype(np.int32), np.sort(source, axis=1).astype(np.int32)
+        pairs = np.sort(to.astype(np.int64) << 31 | source, axis=1)
+        to, source = (pairs >> 31).astype(np.int32), (pairs & NONE).astype(np.int32)
         picks, kinds = group_rows(to, source)
         sums = np.zeros(len(picks), values.dtype)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -112,6 +116,12 @@ class Polynomial:
     def transposed(self) -> "Polynomial":
         return Polynomial(self.source, self.to, self.values)
 
+    def unpaired(self) -> "Polynomial":
+        """The same on symmetric states, with ascending levels on both sides, for the kernels."""
+        if self.to.shape[1] == 1:
+            return self
+        return Polynomial.of(np.sort(self.to, axis=1), np.sort(self.source, axis=1), self.values)
+
     def diagonal(self) -> "Polynomial":
         return self.select((self.to == self.source).all(axis=1))
 
@@ -139,7 +149,7 @@ class Polynomial:
 
 
 def _fits(levels: Array, ordering: Ordering) -> Array:
-    factor = np.searchsorted(ordering.starts, levels, "right") - 1
+    factor = np.sort(np.searchsorted(ordering.starts, levels, "right") - 1, axis=1)
     room = np.array([*(min(n, NONE) for n, _ in ordering.factors), NONE])[factor]
     fits, taken = np.ones(len(levels), bool), np.zeros(len(levels), np.int64)
     for column in range(levels.shape[1]):
@@ -151,19 +161,26 @@ def _fits(levels: Array, ordering: Ordering) -> Array:
 def _wick(
     left: Polynomial, right: Polynomial, i: Array, j: Array, ordering: Ordering
 ) -> Polynomial:
-    """The products of the terms i and j: each c^H of the right moves left past the c's."""
-    inner, pending, values = left.source[i], right.to[j], left.values[i] * right.values[j]
-    for column in range(pending.shape[1]):
-        matches = (inner == pending[:, column, None]) & (inner != NONE)
-        hit = np.flatnonzero(matches.any(axis=1))
-        contracted, rest = inner[hit], pending[hit]
-        contracted[np.arange(len(hit)), matches[hit].argmax(axis=1)] = rest[:, column] = NONE
-        inner, pending = np.concatenate([inner, contracted]), np.concatenate([pending, rest])
-        values = np.concatenate([values, values[hit] * matches[hit].sum(axis=1)])
-        i, j = np.concatenate([i, i[hit]]), np.concatenate([j, j[hit]])
-    source = np.sort(np.hstack([inner, right.source[j]]), axis=1)
+    """The products of the terms i and j.
+
+    Each transition on the right acts on a subsystem of its own, or on one that the left goes on
+    with, if the levels match. Then the two become one.
+    """
+    width = left.to.shape[1]
+    to, source = (
+        np.hstack([a[i], b[j]]) for a, b in [(left.to, right.to), (left.source, right.source)]
+    )
+    values, unused = left.values[i] * right.values[j], left.source[i] != NONE
+    for column in range(width, to.shape[1]):
+        hit, place = np.nonzero(unused & (source[:, :width] == to[:, column, None]))
+        new = len(to) + np.arange(len(hit))
+        to, source, values, unused = (
+            np.concatenate([x, x[hit]]) for x in (to, source, values, unused)
+        )
+        source[new, place], unused[new, place] = source[new, column], False
+        to[new, column] = source[new, column] = NONE
     keep = _fits(source, ordering)
-    return Polynomial.of(np.hstack([left.to[i[keep]], pending[keep]]), source[keep], values[keep])
+    return Polynomial.of(to[keep], source[keep], values[keep])
 
 
 def on_one_subsystem(left: Polynomial, right: Polynomial, ordering: Ordering) -> bool:

@@ -49,18 +49,18 @@ def _rest(ordering: Ordering, on: int, k: int) -> Ordering:
     return dataclasses.replace(ordering, factors=factors, spared=tuple(spared.tolist()))
 
 
-class _Split:
+class Split:
     """The state as a matrix, with a row for each state of the rest and a column for each of k."""
 
     def __init__(self, ordering: Ordering, psi: Array, on: int, k: int) -> None:
         self.ordering, self.psi, self.on, self.k = ordering, psi, on, k
-        self.rest = _rest(ordering, on, k).layout
+        self.rest = _rest(ordering, on, k)
         self.rows, self.columns = self.rest.dim, binomial(k + ordering.factors[on][1], k)
 
-    def _part(self, rows: range | Array, columns: range | Array) -> Array:
+    def part(self, rows: range | Array, columns: range | Array) -> Array:
         part = np.empty((len(rows), len(columns)), self.psi.dtype)
         psi, out = _vectors.doubles(self.psi), _vectors.doubles(part)
-        where = self.ordering.layout, self.rest, self.ordering.starts[self.on], self.k
+        where = self.ordering.layout, self.rest.layout, self.ordering.starts[self.on], self.k
 
         def fill(a: int, b: int) -> None:
             _splitting.split(*where, int(rows[a]), int(columns[0]), psi, out[a:b])
@@ -81,11 +81,11 @@ class _Split:
 
     def of_part(self) -> Array:
         everything = range(self.columns)
-        return self._gram(self.columns, self.rows, lambda rows: self._part(rows, everything))
+        return self._gram(self.columns, self.rows, lambda rows: self.part(rows, everything))
 
     def of_rest(self) -> Array:
         everything = range(self.rows)
-        return self._gram(self.rows, self.columns, lambda part: self._part(everything, part).T)
+        return self._gram(self.rows, self.columns, lambda part: self.part(everything, part).T)
 
 
 def _checked(rho: Array, psi: Array) -> Array:
@@ -102,12 +102,12 @@ def density_matrix(ordering: Ordering, psi: Array, on: int, k: int) -> Array:
             return _checked(_one_subsystem(ordering, psi, on), psi)
     size = binomial(k + m, k)
     _memory.require(3 * size**2 * psi.itemsize, f"the density matrix of k={k} subsystems")
-    return _checked(_Split(ordering, psi, on, k).of_part(), psi)
+    return _checked(Split(ordering, psi, on, k).of_part(), psi)
 
 
 def entropy(ordering: Ordering, psi: Array, on: int, k: int) -> float:
     """Both sides of a pure state have the same weights, so the smaller one is diagonalised."""
-    split = _Split(ordering, psi, on, k)
+    split = Split(ordering, psi, on, k)
     if split.rows < split.columns:
         rho = _checked(split.of_rest(), psi)
     else:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ class Space:
     _ordering: Ordering
     _is_product: bool
     # Solvers show it their states, so that a model can warn of a low cutoff.
-    _watch: Callable[[Iterable[Array]], None] | None = None
+    _watch: Callable[..., None] | None = None
 
     @property
     def dim(self) -> int:

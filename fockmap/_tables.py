@@ -14,7 +14,7 @@ from ._threads import run_chunks
 # A chunk spans a few huge pages, so that two threads seldom wait for the same page fault.
 _CHUNK_BYTES = 1 << 23
 _RANK_CHUNK = 1 << 17  # entries
-_USE_ROWS = "take a part at a time with rows=slice(start, stop)"
+_USE_ROWS = "take a part at a time with fockmap.{}(..., rows=slice(start, stop))"
 _INT32, _INT64 = np.dtype(np.int32), np.dtype(np.int64)
 
 
@@ -39,14 +39,21 @@ def dimension(n: int, m: int, *, stacked: bool = False) -> int:
     size = _counting.binomial(top, n) if top < INT64_MAX else -1
     if size < 0:
         raise OverflowError(
-            f"n={brief(n)} and m={brief(m)} give indices beyond int64: "
-            f"there may be at most {INT64_MAX} states"
+            f"n={brief(n)} and m={brief(m)} give indices beyond int64: there may be at most "
+            f"{INT64_MAX} states" + " in the spaces of 0..n modes together" * stacked
         )
     return size
 
 
 def _chunk(row_bytes: int) -> int:
     return _CHUNK_BYTES // row_bytes or 1
+
+
+def _touch_if_wide(table: NDArray[Any]) -> None:
+    """A kernel does a row at once. Take the page faults of huge rows first, where Ctrl-C works."""
+    if table.strides[0] > 8 * _CHUNK_BYTES:
+        flat = table.reshape(-1)
+        run_chunks(lambda a, b: flat[a:b:512].fill(0), flat.size, _chunk(8))
 
 
 def binomial(n: int, r: int) -> int:
@@ -121,11 +128,14 @@ def mapping(
     if out is None:
         if kind is None:
             kind = _INT32 if largest <= INT32_MAX else _INT64
-        _memory.require(count * (m + 1) * kind.itemsize, f"mapping(n={n}, m={m})", _USE_ROWS)
+        _memory.require(
+            count * (m + 1) * kind.itemsize, f"mapping(n={n}, m={m})", _USE_ROWS.format("mapping")
+        )
         out = np.empty((count, m + 1), kind)
     else:
         _check_out(out, (count, m + 1), kind, largest)
     table = np.asarray(out)
+    _touch_if_wide(table)
     fill = _blocks.mapping32 if table.itemsize == 4 else _blocks.mapping64
     run_chunks(lambda a, b: fill(n, start + a, table[a:b]), count, _chunk((m + 1) * table.itemsize))
     return out
@@ -141,8 +151,9 @@ def _stacked_basis(
         raise OverflowError(f"n={n} and m={m} give {total} rows, beyond int64 ({INT64_MAX})")
     start, count = window(rows, total)
     row_bytes = 4 * (m + 1) + 8
-    _memory.require(count * row_bytes, f"{name}(n={n}, m={m})", _USE_ROWS)
+    _memory.require(count * row_bytes, f"{name}(n={n}, m={m})", _USE_ROWS.format(name))
     freq, perm = np.empty((count, m + 1), np.int32), np.empty(count)
+    _touch_if_wide(freq)
     overflows = []
 
     def fill(a: int, b: int) -> None:
@@ -177,8 +188,9 @@ def _stacked_ratios(
 ) -> NDArray[np.float64]:
     start, count = window(rows, total)
     row_bytes = 8 * (m + 1)
-    _memory.require(count * row_bytes, f"{name}(n={n}, m={m})", _USE_ROWS)
+    _memory.require(count * row_bytes, f"{name}(n={n}, m={m})", _USE_ROWS.format(name))
     out = np.empty((count, m + 1))
+    _touch_if_wide(out)
     run_chunks(lambda a, b: _ratios.ratios(first, start + a, out[a:b]), count, _chunk(row_bytes))
     return out
 

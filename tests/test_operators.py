@@ -94,7 +94,7 @@ def test_expressions_in_products_and_sectors(seed):
 def test_every_cut_gives_the_same_product(seed):
     rng, parent, space, full = random_case(seed, most=150)
     operator, dense = random_expression(rng, parent, full)
-    terms, ordering = operator._expanded(), space._ordering
+    terms, ordering = operator._expanded().unpaired(), space._ordering
     end, x = ordering.starts[-1], random_complex(rng, space.dim, rng.integers(1, 3))
 
     def tables(cut, most_rows, room=10**6):
