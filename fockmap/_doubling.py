@@ -132,7 +132,7 @@ class Doubled:
     @cached_property
     def _kets_and_bras(self) -> tuple[Array, Array, Array]:
         """For each level (a, b), and the virtual one: the levels a and b, and the level (b, a)."""
-        parts = []
+        parts: list[Any] = []
         for d, start, new in zip(
             self.sizes, self.single.starts, self.ordering.starts, strict=False
         ):

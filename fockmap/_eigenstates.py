@@ -41,12 +41,10 @@ def eigenstates(
     k = integer("k", k, 1, dim)
     tol = None if tol is None else _inputs.real("tol", tol, positive=True)
     max_products, progress = integer("max_products", max_products, 1), flag("progress", progress)
-    dense = dim <= 300 + min(100 * (k - 1), 1500) or 10 * k > dim
-    vectors_needed = 2 * dim + k if dense else 8 + k * (2 if k <= _MOST_ONE_BY_ONE else 7)
-    _repeated.require_vectors(f"finding {k} eigenstate" + "s" * (k > 1), H, vectors_needed, H.dtype)
+    require_memory(H, k)
     _repeated.require_hermitian(H)
     with _vectors.serial_blas():
-        if dense:
+        if _is_dense(dim, k):
             values, vectors = _dense(H, k, tol)
         else:
             with progress_bar(None, "eigenstates", "products", progress) as bar:
@@ -57,6 +55,16 @@ def eigenstates(
     if H.space._watch:
         H.space._watch(vectors.T)
     return values, vectors
+
+
+def _is_dense(dim: int, k: int) -> bool:
+    return dim <= 300 + min(100 * (k - 1), 1500) or 10 * k > dim
+
+
+def require_memory(H: Operator, k: int) -> None:
+    dim, each = H.space.dim, 2 if k <= _MOST_ONE_BY_ONE else 7
+    count = 2 * dim + k if _is_dense(dim, k) else 8 + k * each
+    _repeated.require_vectors(f"finding {k} eigenstate" + "s" * (k > 1), H, count, H.dtype)
 
 
 def _dense(H: Operator, k: int, tol: float | None) -> tuple[Array, Array]:

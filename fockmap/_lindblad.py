@@ -62,7 +62,8 @@ class Lindblad(System):
         self._watch = space._watch and functools.partial(space._watch, meter=self._meter)
         self._doubled = doubled = Doubled(space, charges, modulus)
 
-        gain, loss = doubled.left(0 * self._H.operators[0]), 0 * self._H.operators[0]
+        loss = self._H.operators[0]._scaled(0.0)
+        gain = doubled.left(loss)
         for name, jump in _listed("jumps", jumps):
             self._check(name, jump)
             gain += doubled.left(jump) @ doubled.right(jump.H)

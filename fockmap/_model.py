@@ -9,6 +9,7 @@ import numpy as np
 
 from . import _inputs
 from ._errors import CutoffWarning
+from ._evolve import evolve
 from ._inputs import Array
 from ._operator import Operator
 from ._spaces import Space
@@ -77,4 +78,6 @@ class Model:
         omega = _inputs.reals("frequencies", frequencies)
         broadening = _inputs.real("broadening", broadening, positive=True)
         energy, state = self._excited()
+        if self._cutoffs.tops:  # the lines probe the motion up to about this time: watch it
+            evolve(self.hamiltonian, state, np.linspace(0, 1 / broadening, 12))
         return spectrum(self.hamiltonian, state, omega + energy, broadening, progress=progress)

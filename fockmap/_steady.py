@@ -31,7 +31,7 @@ def _envelope(matrix: scipy.sparse.csr_array) -> Array:
 
 
 class Solver:
-    """`solve(b, accuracy)` is an x with L x = -b, roughly, that has no part along any steady state."""
+    """`solve(b, accuracy)` is an x with about L x = -b, and no part along any steady state."""
 
     def __init__(
         self, L: Operator, bound: float, doubled: Doubled, products: int, tick: Callable[[], object]

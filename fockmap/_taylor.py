@@ -33,7 +33,7 @@ _TO_POWERS = np.array(
 
 @functools.lru_cache(maxsize=64)
 def _terms_needed(sizes: tuple[float, ...]) -> int:
-    """For a generator within sum of sizes[i] s^i over 0 <= s <= 1: the scalar series bounds ours."""
+    """For a generator within the sum of sizes[i] s^i, whose scalar series bounds ours at s = 1."""
     terms = [1.0]
     while len(terms) < 2 * _REACH + len(sizes) or sum(terms[-len(sizes) :]) > _CUTOFF / 100:
         terms.append(sum(a * b for a, b in zip(sizes, terms[::-1], strict=False)) / len(terms))
@@ -73,7 +73,7 @@ def _fit(H: Driven, bounds: Array, start: float, stop: float) -> Array | None:
     if inside[0] >= inside[1]:  # the shortest step that float64 has
         if step * np.abs(values[0]) @ bounds > _REACH:
             raise ConvergenceError(f"H is too large at t={start:.15g} for any step in float64")
-        return step * values[:1]
+        return np.asarray(step * values[:1])
     series = _TO_CHEBYSHEV @ (values - values[0])
     series[0] += values[0]
     powers: Array = step * (_TO_POWERS @ series[: DEGREE + 1])

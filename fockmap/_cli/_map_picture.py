@@ -62,7 +62,7 @@ def draw_map(figure: "Figure", n: int, m: int, rows: range) -> None:
             axes.add_patch(Rectangle((x - 0.5, y - 0.5), side, side, fill=False, linewidth=line))
 
     # The block that mode p adds holds the states with p - 1 modes above level 0.
-    blocks = np.maximum(n - freq[:, 0], min(n, 2))
+    blocks = np.maximum(n - freq[:, 0], min(n, 2) if m else n)
     for p in np.unique(blocks).tolist():
         top = max(dimension(p - 2, m) - rows.start, 0) if p > 2 else 0
         height = int((blocks == p).sum())
