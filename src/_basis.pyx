@@ -24,6 +24,22 @@ cdef struct Row:
     double value[516]
 
 
+cdef enum:
+    SHORT = 64
+
+cdef double short_rows[32 * 65]  # the first rows of Pascal's triangle, end to end
+
+
+cdef void build_short_rows() noexcept nogil:
+    cdef int64_t n, r
+    for n in range(SHORT):
+        for r in range(n + 1):
+            short_rows[n * (n + 1) // 2 + r] = pascal_row(n)[min(r, n - r)]
+
+
+build_short_rows()
+
+
 cdef void compute_row(Row* row, int64_t n, int64_t last) noexcept nogil:
     """Entries 0..last, or as many as are finite.
 
@@ -104,6 +120,18 @@ cdef inline void fill_run(
         out[i] = value * binomials[r] if r < finite else INFINITY
 
 
+cdef inline void fill_triangle(double value, int64_t n, double* out) noexcept nogil:
+    """The runs in which n < SHORT subsystems spread over the last three levels."""
+    cdef const double* outer = short_rows + n * (n + 1) // 2
+    cdef int64_t s, i, start = 0
+    cdef double factor
+    for s in range(n + 1):
+        factor = value * outer[s]
+        for i in range(start, start + s + 1):
+            out[i] = factor * short_rows[i]
+        start += s + 1
+
+
 cdef void fill_perm(
     int64_t n, int64_t m, int64_t start, int64_t rows, bint logs, double* out
 ) noexcept nogil:
@@ -121,7 +149,13 @@ cdef void fill_perm(
             left[g + 1] = left[g] - state.count[g]
         run = run_left(&state)
         g = max(state.top, 0)
-        if run:
+        if n and state.level[g] == m - 2 and left[g] < SHORT and not logs and (
+            (left[g] + 1) * (left[g] + 2) <= 2 * rows
+        ):
+            size = (left[g] + 1) * (left[g] + 2) // 2
+            fill_triangle(before[g], left[g], out)
+            lift(&state, left[g])
+        elif run:
             g -= state.level[g] == m
             size = min(run + 1, rows)
             fill_run(before[g], left[g], left[g] - run, size, logs, &row, out)

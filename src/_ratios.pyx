@@ -12,6 +12,7 @@ cdef enum:
     NARROW = 16  # wider rows are mostly empty levels
     ROOTS = 65536  # the longest table of amplitudes
     STRIP = 256
+    RUN_LEVELS = 5  # the largest m for `by_runs`
 
 
 cdef inline double ratio(int64_t count, int64_t p) noexcept nogil:
@@ -32,6 +33,35 @@ cdef void by_counts(
         out += size * d
         start += size
         rows -= size
+
+
+cdef inline void by_runs(
+    int64_t p, int64_t m, int64_t start, int64_t rows, const double* roots, double* out
+) noexcept nogil:
+    """Long runs, along which only the last two columns change. Callers fix m to unroll the rows."""
+    cdef Cursor state
+    cdef double row[RUN_LEVELS + 1]
+    cdef int64_t g, i, size, lower, upper
+    seek(&state, p, m, start)
+    while True:
+        for g in range(m + 1):
+            row[g] = roots[0]
+        for g in range(state.top + 1):
+            row[state.level[g]] = roots[state.count[g]]
+        lower = run_left(&state)
+        upper = state.count[state.top] if state.level[state.top] == m else 0
+        size = min(lower + 1, rows)
+        for i in range(size):
+            for g in range(m - 1):
+                out[g] = row[g]
+            out[m - 1], out[m] = roots[lower - i], roots[upper + i]
+            out += m + 1
+        rows -= size
+        if rows == 0:
+            return
+        if lower:
+            lift(&state, lower)
+        advance(&state)
 
 
 cdef void by_levels(
@@ -86,7 +116,18 @@ cdef void fill_ratios(
         if roots:
             for count in range(p + 1):
                 roots[count] = ratio(count, p)
-        if roots and m < NARROW:
+        if roots and 0 < m <= RUN_LEVELS and p >= 8 * m:
+            if m == 1:
+                by_runs(p, 1, start, size, roots, out)
+            elif m == 2:
+                by_runs(p, 2, start, size, roots, out)
+            elif m == 3:
+                by_runs(p, 3, start, size, roots, out)
+            elif m == 4:
+                by_runs(p, 4, start, size, roots, out)
+            else:
+                by_runs(p, 5, start, size, roots, out)
+        elif roots and m < NARROW:
             by_counts(p, m, start, size, roots, <int32_t*>(roots + p + 1), out)
         else:
             by_levels(p, m, start, size, roots, out)
