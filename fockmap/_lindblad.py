@@ -86,7 +86,10 @@ class Lindblad(System):
             raise ValueError(f"{name} acts in {operator.space!r}, but H in {self._space!r}")
 
     def _local(self, name: str, jump: Any) -> tuple[Any, int]:
-        paired = isinstance(jump, tuple | list) and len(jump) == 2 and _inputs.is_scalar(jump[1])
+        two = isinstance(jump, tuple | list) and len(jump) == 2
+        if two and callable(jump[1]):
+            raise TypeError(f"{name} cannot depend on time; only H can")
+        paired = two and _inputs.is_scalar(jump[1]) and not _inputs.is_scalar(jump[0])
         if not paired and len(self._doubled.sizes) > 1:
             raise TypeError(f"{name} must be a pair (matrix, on), as H acts in a product")
         matrix, on = jump if paired else (jump, 0)

@@ -13,6 +13,7 @@ from ._errors import ConvergenceError
 from ._inputs import Array
 
 LIMIT = 1e-9  # on the estimate, relative to the observable's largest possible value
+ADVICE = "use fewer subsystems or, if frequencies far exceed rates, a rotating frame or charges"
 
 
 def noise(size: int) -> Array:
@@ -24,5 +25,5 @@ def check(what: str, error: float, scale: float = 1.0) -> None:
     if not error <= LIMIT * scale:
         raise ConvergenceError(
             f"rounding has cost {what} too many digits: its relative error is about "
-            f"{error / scale:.1g}, above {LIMIT:g}; use fewer subsystems"
+            f"{error / scale:.1g}, above {LIMIT:g}; {ADVICE}"
         )

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -40,6 +41,7 @@ class Solver:
         _repeated.require_vectors("a steady state", L, 110, complex)
         self.product, self.most, self.used, self.tick = _repeated.multiplier(L), products, 0, tick
         self.solve: Callable[[Array, float], Array] = self._krylov
+        self.magnitudes: Any = None  # of L's entries, where it is factorised
         if self.dim <= _MOST_LU_ROWS and self.dim * L._row_chunk(range(self.dim))[1] <= 2e7:
             matrix = L.tocsr() / bound
             widths = _envelope(matrix)
@@ -52,7 +54,7 @@ class Solver:
                     diag_pivot_thresh=0.01,
                     options={"SymmetricMode": True},
                 )
-                self.solve = lambda b, _: factors.solve(b)
+                self.solve, self.magnitudes = lambda b, _: factors.solve(b), abs(matrix)
 
     def image(self, x: Array, factor: float = 1.0) -> Array:
         """L x, in units of the fastest rate."""
@@ -94,7 +96,8 @@ class Solver:
         """A random vector must relax to a multiple of `state`."""
         other = _vectors.random(self.dim, complex, 4)
         for _ in range(_PASSES):
-            _vectors.add(other, -self.doubled.trace(other), state)
+            for _ in range(2):  # that multiple can be as large as d^(n/2)
+                _vectors.add(other, -_vectors.dot(state, other) / _vectors.dot(state, state), state)
             if _vectors.norm(other) < 1e-6:  # another would keep a part near 1
                 return
             image = self.image(other)
@@ -110,11 +113,22 @@ class Solver:
 
     def _relax(self, x: Array, noise: Array | float, accuracy: float) -> Array:
         """One correction of x, on the equation with errors `noise`."""
-        image = self.image(x) + noise * x
+        sizes = np.abs(x) if self.magnitudes is None else self.magnitudes @ np.abs(x)
+        image = self.image(x) + noise * sizes
         _vectors.add(image, -self.doubled.trace(image), x)
         x = x + self.solve(image, accuracy)
         result: Array = x / self.doubled.trace(x)
         return result
+
+    def _polished(self, x: Array, noise: Array) -> Array:
+        """Go on until tiny populations settle too, as correlation functions divide them."""
+        populations = np.flatnonzero(self.doubled.identity)
+        for _ in range(_PASSES):
+            with np.errstate(under="ignore"):
+                before, x = x[populations].real, self._relax(x, noise, 0.0)
+                if (np.abs(x[populations].real - before) <= 1e-8 * np.abs(before)).all():
+                    break
+        return x
 
     def state(self) -> Array:
         doubled, noise = self.doubled, _rounding.noise(self.dim)
@@ -131,9 +145,8 @@ class Solver:
             now = np.concatenate([[0], *(doubled.marginal(x, on).ravel() for on in factors)])
             change = _vectors.norm(x - previous) / _vectors.norm(x)
             if before is not None and max(change, np.abs(now - before).max()) <= _SETTLED:
-                return x
+                return x if self.magnitudes is None else self._polished(x, noise)
             before = now
         raise ConvergenceError(
-            f"rounding keeps the steady state from settling to {_SETTLED:g}; "
-            "use fewer subsystems, or rates that differ less"
+            f"rounding keeps the steady state from settling to {_SETTLED:g}; " + _rounding.ADVICE
         )

@@ -77,7 +77,9 @@ def _fit(H: Driven, bounds: Array, start: float, stop: float) -> Array | None:
     series = _TO_CHEBYSHEV @ (values - values[0])
     series[0] += values[0]
     powers: Array = step * (_TO_POWERS @ series[: DEGREE + 1])
-    error = step * np.abs(series[DEGREE + 1 :]).sum(axis=0) @ bounds
+    blur = 8 * math.ulp(max(abs(start), abs(stop))) * np.abs(values - values[0]).max(axis=0)
+    # The part of the misfit that the rounding of the times cannot explain:
+    error = (step * np.abs(series[DEGREE + 1 :]).sum(axis=0) - blur) @ bounds
     return (
         powers
         if error <= _FIT_ERROR and np.abs(powers).sum(axis=0) @ bounds <= 1.5 * _REACH

@@ -282,6 +282,35 @@ def test_a_slow_decay_still_has_its_steady_state():
     assert system.expect(JZ, system.steady_state()) == pytest.approx(-2, abs=1e-9)
 
 
+def test_one_steady_state_is_not_taken_for_several_at_large_n():
+    space = SymmetricSpace(130, 1)
+    system = Lindblad(space.collective(SZ), [space.collective(DOWN)], [DOWN], charges=[0, 1])
+    assert_allclose(
+        system.reduced_density_matrix(system.steady_state()), np.diag([1, 0]), atol=1e-12
+    )
+
+
+def test_tiny_moments_of_a_steady_state():
+    a = SymmetricSpace(1, 12).collective(local.destroy(12))
+    system = Lindblad(1e-5 * (a + a.H), [a])
+    assert system.expect(a.H**4 @ a**4, system.steady_state()) / 4e-10**4 == pytest.approx(1)
+
+
+def test_optical_frequencies_in_the_laboratory_frame():
+    system = Lindblad(1e8 * JZ, [], [DOWN, UP / 2])
+    assert system.expect(JZ, system.steady_state()) == pytest.approx(-1.2, abs=1e-12)
+
+
+def test_a_drive_at_late_times():
+    calls = []
+    system = Lindblad([(JX, lambda t: calls.append(t) or np.cos(t))])
+    result = evolve(system, system.product_state([1, 0]), [1e7, 1e7 + 2], {"z": JZ})
+    assert result.expect["z"][1] == pytest.approx(
+        -2 * np.cos(np.sin(1e7 + 2) - np.sin(1e7)), abs=1e-7
+    )
+    assert len(calls) < 1000
+
+
 def test_a_model_warns_of_its_cutoff():
     model = fockmap.models.dicke(2, 2, 1, 1, 0.8)
     system = Lindblad(model.hamiltonian, local_jumps=[(DOWN, 1), (local.destroy(2), 0)])

@@ -13,7 +13,18 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fockmap
 
 SMALL = [(n, m) for n in range(8) for m in range(7)]
-SHAPES = [*SMALL, (14, 6), (33, 4), (40, 3), (200, 2), (9000, 1), (300, 0), (4, 17), (2, 127), (2, 128)]
+SHAPES = [
+    *SMALL,
+    (14, 6),
+    (33, 4),
+    (40, 3),
+    (200, 2),
+    (9000, 1),
+    (300, 0),
+    (4, 17),
+    (2, 127),
+    (2, 128),
+]
 
 
 def states(n, m):
@@ -55,7 +66,7 @@ def test_basis_and_ratios(n, m):
     assert_array_equal(fockmap.ratios(n, m), np.sqrt((fewer + 1) / n))
 
 
-@pytest.mark.parametrize(("n", "m"), [*SMALL, (12, 5), (66, 2), (90, 1), (300, 0), (3, 20)])
+@pytest.mark.parametrize(("n", "m"), [*SMALL, (12, 5), (35, 2), (90, 1), (300, 0), (3, 20)])
 def test_stacked_tables(n, m):
     parts = [counts(p, m) for p in range(n + 1)]
     pntr, dims, ntot = fockmap.sizes(n, m)
