@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _amplitudes, _charges, _memory, _reduced, _vectors
+from . import _amplitudes, _charges, _memory, _reduced, _restricting, _vectors
 from ._inputs import Array
 from ._operator import Operator
 from ._ordering import Ordering, indices, pieces
@@ -89,8 +89,8 @@ class Doubled:
 
     def conserving(self, name: str, operator: Operator) -> Operator:
         """Its part in the sector, which it must not leave."""
-        if isinstance(self.space, Sector) and not operator._conserves(self.ordering):
-            terms = operator._expanded().unpaired()
+        if isinstance(self.space, Sector) and _restricting.charge(operator, self.ordering) != 0:
+            terms = _restricting.expanded(operator)
             sizes = np.abs(terms.values)
             leaks = sizes[terms.charges(self.ordering) != 0]
             if leaks.max(initial=0) > 1e-14 * sizes.max(initial=0):

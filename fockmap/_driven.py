@@ -34,23 +34,25 @@ class Driven:
                 )
         if not (everything := constant + varying):
             raise ValueError("H must have at least one term")
+        self.space = everything[0].space
         for operator in everything:
-            everything[0]._check_space(operator)
+            if (common := everything[0]._common_space(operator))._watch:
+                self.space = common
         self.operators: list[Operator] = [
             functools.reduce(Operator.__add__, constant) if constant else varying[0]._scaled(0.0),
             *varying,
         ]
-        self.space = everything[0].space
         self._probes: Array | None = None
 
     def coefficients(self, t: float) -> Array:
         """1, then each function's value. Together they must make H Hermitian."""
-        values = [_inputs.scalar(f"a coefficient of H at t={t:g}", f(t)) for f in self.functions]
+        when = f"t={t if abs(t) > 1e-300 else 0:g}"
+        values = [_inputs.scalar(f"a coefficient of H at {when}", f(t)) for f in self.functions]
         numbers = np.array([1.0, *values])
         if self._probes is not None:
             one, other, scales = self._probes
             if abs(numbers @ one - numbers.conj() @ other) > 1e-12 * (abs(numbers) @ scales.real):
-                raise ValueError(f"H must be Hermitian, but is not at t={t:g}")
+                raise ValueError(f"H must be Hermitian, but is not at {when}")
         return numbers
 
     def check_with(self, operators: list[Operator]) -> None:

@@ -192,7 +192,7 @@ class Lindblad(System):
         _repeated.require_vectors("an expectation value", self._generators[0], 6, complex)
         own, adjoint = doubled.functional(observable), doubled.functional(observable.H)
         hermitian = doubled.is_hermitian(observable)
-        scale = max(observable._norm, float(np.abs(observable._terms.values).max(initial=0)))
+        scale = max(observable._norm, observable._scale)
 
         def meter(x: Array) -> complex:
             value, mirrored = _vectors.dot(own, x), _vectors.dot(adjoint, x).conjugate()

@@ -12,7 +12,7 @@ from ._errors import CutoffWarning
 from ._evolve import evolve
 from ._inputs import Array
 from ._operator import Operator
-from ._spaces import Space
+from ._spaces import Sector, Space
 from ._spectrum import spectrum
 from ._vectors import norm
 
@@ -24,6 +24,9 @@ class Cutoffs:
     """For each keyword that truncates a mode, the operator that counts its top level."""
 
     tops: dict[str, Operator]
+
+    def restrict(self, sector: Sector) -> "Cutoffs":
+        return Cutoffs({name: top.restrict(sector) for name, top in self.tops.items()})
 
     def weights(self, psi: Array) -> dict[str, float]:
         return {name: top.expect(psi).real for name, top in self.tops.items()}

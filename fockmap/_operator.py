@@ -10,11 +10,11 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
-from . import _inputs, _memory, _polynomial, _sparse, _vectors
+from . import _inputs, _memory, _restricting, _sparse, _vectors
 from ._action import Action
 from ._checks import brief, integer, window
 from ._inputs import Array
-from ._ordering import Ordering, indices, pieces
+from ._ordering import indices, pieces
 from ._polynomial import Polynomial
 
 if TYPE_CHECKING:
@@ -53,23 +53,27 @@ class Operator(LinearOperator):  # type: ignore[misc]
 
     # Algebra
 
-    def _check_space(self, other: Operator) -> None:
+    def _common_space(self, other: Operator) -> Space:
+        """Of two equal spaces, the one that a model watches."""
         if other._space != self._space:
             raise ValueError(
                 f"the operators act in different spaces: {self._space!r} and {other._space!r}"
             )
+        return other._space if other._space._watch else self._space
 
     def __add__(self, other: Any) -> Any:
         if _inputs.is_scalar(other):
             other = Operator(self._space, Polynomial.constant(_inputs.scalar("a term", other)))
+        if isinstance(other, np.ndarray):
+            raise TypeError("an Operator and an array do not add; use collective(A), or toarray()")
         if not isinstance(other, Operator):
             return super().__add__(other) if isinstance(other, LinearOperator) else NotImplemented
-        self._check_space(other)
+        space = self._common_space(other)
         terms = Polynomial.total([self._terms, other._terms])
-        return Operator(self._space, terms, self._chains + other._chains)
+        return Operator(space, terms, self._chains + other._chains)
 
     def __radd__(self, other: Any) -> Any:
-        return self + other if _inputs.is_scalar(other) else NotImplemented
+        return NotImplemented if isinstance(other, LinearOperator) else self.__add__(other)
 
     def __neg__(self) -> Operator:
         return self._scaled(-1.0)
@@ -77,10 +81,10 @@ class Operator(LinearOperator):  # type: ignore[misc]
     def __sub__(self, other: Any) -> Any:
         if _inputs.is_scalar(other):
             return self + -_inputs.scalar("a term", other)
-        return self + -other if isinstance(other, LinearOperator) else NotImplemented
+        return self + -other if isinstance(other, LinearOperator) else self.__add__(other)
 
     def __rsub__(self, other: Any) -> Any:
-        return -self + other if _inputs.is_scalar(other) else NotImplemented
+        return (-self).__radd__(other)
 
     def _scaled(self, factor: complex) -> Operator:
         chains = tuple((_inputs.scalar("a factor", factor * c), links) for c, links in self._chains)
@@ -123,17 +127,19 @@ class Operator(LinearOperator):  # type: ignore[misc]
         return self._product("the vector", _inputs.array("the vector", x))
 
     def _times(self, other: Operator) -> Operator:
-        self._check_space(other)
+        space = self._common_space(other)
         for number, rest in ((self, other), (other, self)):
             if not number._chains and number._terms.degree == 0:
                 return rest._scaled(_inputs.scalar("a factor", number._terms.values.sum()))
         if not (self._chains or other._chains):
-            terms = _expansion_if_better(self._terms, other._terms, self._space._ordering)
+            terms = _restricting.expansion_if_better(
+                self._terms, other._terms, self._space._ordering
+            )
             if terms is not None:
-                return Operator(self._space, terms)
+                return Operator(space, terms)
         (a, left), (b, right) = self._as_chain(), other._as_chain()
         chain = _inputs.scalar("a factor", a * b), left + right
-        return Operator(self._space, Polynomial.constant(0.0), (chain,))
+        return Operator(space, Polynomial.constant(0.0), (chain,))
 
     def _as_chain(self) -> Chain:
         return self._chains[0] if len(self._chains) == 1 and not self._terms else (1.0, (self,))
@@ -152,40 +158,13 @@ class Operator(LinearOperator):  # type: ignore[misc]
         chains = tuple((c, tuple(a.T for a in links[::-1])) for c, links in self._chains)
         return Operator(self._space, self._terms.transposed(), chains)
 
-    def _expanded(self) -> Polynomial:
-        """All of it as one polynomial. In a sector that holds only if it conserves the charge."""
-        parts = [self._terms]
-        for number, links in self._chains:
-            terms = Polynomial.constant(number)
-            for link in links:
-                terms = _polynomial.product(terms, link._expanded(), self._space._ordering)
-            parts.append(terms)
-        return Polynomial.total(parts) if self._chains else self._terms
-
-    def _conserves(self, ordering: Ordering) -> bool:
-        """Whether each of its parts keeps the charge of `ordering`."""
-        return not self._terms.charges(ordering).any() and all(
-            link._conserves(ordering) for _, links in self._chains for link in links
-        )
-
     def restrict(self, sector: Sector) -> Operator:
         """P A P in a sector of this space. Products within A may pass through other sectors."""
         if sector == self._space:
             return self
         if getattr(sector, "parent", None) != self._space:
             raise ValueError(f"sector must be a sector of {self._space!r}, not {brief(sector)}")
-        ordering = sector._ordering
-        parts, chains = [self._terms], []
-        for number, links in self._chains:
-            if sum(not link._conserves(ordering) for link in links) <= 1:
-                chains.append((number, tuple(link.restrict(sector) for link in links)))
-            else:
-                whole = Operator(self._space, Polynomial.constant(0.0), ((number, links),))
-                parts.append(whole._expanded())
-        terms = Polynomial.total(parts)
-        if len(ordering.totals) == 1:
-            terms = terms.select(terms.charges(ordering) == 0)
-        return Operator(sector, terms, tuple(chains))
+        return _restricting.restricted(self, sector)
 
     # Products with vectors
 
@@ -236,7 +215,8 @@ class Operator(LinearOperator):  # type: ignore[misc]
         if not self._chains and self._action.terms.is_self_adjoint():
             return True
         one, other, scale = self._probe()
-        return abs(one - other) <= 1e-12 * scale
+        excess = abs(one - other)  # where products cancel, their own size sets the rounding
+        return excess <= 1e-12 * scale or excess <= 1e-15 * self._chain_norm() * len(self._chains)
 
     def _probe(self) -> tuple[complex, complex, float]:
         """<u|A v>, <A u|v> and the size of their rounding over eps, for fixed random u and v."""
@@ -262,6 +242,12 @@ class Operator(LinearOperator):  # type: ignore[misc]
         rows = self._action.gershgorin[2]
         columns = rows if self._terms.is_self_adjoint() else self.H._action.gershgorin[2]
         return math.sqrt(rows) * math.sqrt(columns) + self._chain_norm()
+
+    @property
+    def _scale(self) -> float:
+        """Its largest coefficient."""
+        sizes = [abs(c) * math.prod(a._scale for a in links) for c, links in self._chains]
+        return max([float(np.abs(self._terms.values).max(initial=0)), *sizes])
 
     def _chain_norm(self) -> float:
         return sum(abs(c) * math.prod(a._norm for a in links) for c, links in self._chains)
@@ -333,19 +319,3 @@ class Operator(LinearOperator):  # type: ignore[misc]
             raise ImportError("to_qutip needs QuTiP 5: pip install qutip") from error
         dims = self._space._dims()
         return qutip.Qobj(scipy.sparse.csr_matrix(self.tocsr()), dims=[dims, dims])
-
-
-def _expansion_if_better(
-    left: Polynomial, right: Polynomial, ordering: Ordering
-) -> Polynomial | None:
-    """left @ right as one polynomial, unless applying them in turn is quicker or more accurate."""
-    if left.charges(ordering).any() and right.charges(ordering).any():
-        return None  # in a sector, the projector between them matters
-    pairs = len(left) * len(right)
-    disjoint = not left.factors(ordering) & right.factors(ordering)
-    if _polynomial.on_one_subsystem(left, right, ordering) or (disjoint and pairs <= 1 << 20):
-        return _polynomial.product(left, right, ordering)
-    if pairs > 1 << 12 or left.degree + right.degree > 4:
-        return None
-    terms = _polynomial.product(left, right, ordering)
-    return terms if len(terms.unpaired()) <= 2 * (len(left) + len(right)) + 16 else None

@@ -61,7 +61,9 @@ class Polynomial:
         sums = np.zeros(len(picks), values.dtype)
         with np.errstate(over="ignore", invalid="ignore"):
             np.add.at(sums, kinds, values)
-        return Polynomial(to[picks], source[picks], sums).select(sums != 0)
+        # What is left of terms that cancel is only their rounding.
+        rounding = np.bincount(kinds, np.abs(values) * np.finfo(float).eps, len(picks))
+        return Polynomial(to[picks], source[picks], sums).select(np.abs(sums) > rounding)
 
     @staticmethod
     def constant(value: complex) -> "Polynomial":

@@ -77,5 +77,7 @@ def require_vectors(job: str, H: Operator, count: float, dtype: Any) -> None:
 
 
 def require_hermitian(H: Operator) -> None:
+    if H._scale and not 1e-100 < H._scale < 1e100:
+        raise ValueError("H's scale must lie between 1e-100 and 1e100; choose other units")
     if not H._hermitian:
         raise ValueError("H must be Hermitian; for decay, use fockmap.Lindblad")

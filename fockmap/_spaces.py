@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,7 +22,7 @@ class Space:
     _ordering: Ordering
     _is_product: bool
     # Solvers show it their states, so that a model can warn of a low cutoff.
-    _watch: Callable[..., None] | None = None
+    _watch: Any = None
 
     @property
     def dim(self) -> int:
@@ -220,6 +219,7 @@ class Sector(Space):
         self._parent, self._is_product = parent, parent._is_product
         factors = parent._ordering.factors
         self._ordering = _charges.ordering(factors, charges, total, modulus, self._is_product)
+        self._watch = parent._watch and parent._watch.restrict(self)
 
     @property
     def parent(self) -> WholeSpace:

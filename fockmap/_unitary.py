@@ -63,6 +63,8 @@ def runge_kutta(H: Driven, psi: Array, times: Array, max_step: float) -> Steps:
     energy = _vectors.dot(psi, image).real / size**2
     start = origin = float(times[0])
     step = None
+    # Late times are coarse, and so is f there.
+    error = max(_STEP_ERROR, math.ulp(np.abs(times).max()) / (np.ptp(times) or 1.0))
 
     def slope(elapsed: float, y: Array) -> Array:
         # A jump at a time that was asked for stays outside both intervals.
@@ -84,7 +86,7 @@ def runge_kutta(H: Driven, psi: Array, times: Array, max_step: float) -> Steps:
                 max_step=max_step,
                 first_step=step and min(step, stop - start),
                 rtol=3e-14,
-                atol=_STEP_ERROR * size / math.sqrt(len(psi)),
+                atol=error * size / math.sqrt(len(psi)),
             )
             step = 0.0
             while solver.status == "running":

@@ -132,6 +132,13 @@ def test_solvers_warn_of_a_low_cutoff():
     assert low.top_weights(psi) == pytest.approx({"photons": (psi[-5:] ** 2).sum()})
     with pytest.warns(fockmap.CutoffWarning):
         fockmap.evolve(low.hamiltonian, low.space.basis_state(0, [0, 4]), [0, 1, 2])
+    parity = low.space.sector([range(6), [0, 1]], 0, 2)
+    extra = fockmap.ProductSpace(*low.space.factors).collective(local.number(1), on=1)
+    for h in (low.hamiltonian.restrict(parity), extra + low.hamiltonian):
+        with pytest.warns(fockmap.CutoffWarning):
+            eigenstates(h)
+    with pytest.warns(fockmap.CutoffWarning):  # the ground state is fine, but not the lines
+        models.holstein_tavis_cummings(**HTC | {"m": 4}).absorption([2], 0.02)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         eigenstates(enough.hamiltonian)

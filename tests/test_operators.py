@@ -19,6 +19,7 @@ from fockmap import SymmetricSpace, local
 from fockmap._blockwise import use_portable_loops
 from fockmap._cutting import Cut, run_cut
 from fockmap._product import Plan
+from fockmap._restricting import expanded
 from fockmap._vectors import doubles
 
 SHAPES = [(0, 2), (1, 0), (3, 0), (1, 4), (2, 1), (2, 5), (3, 2), (4, 3), (7, 1)]
@@ -94,7 +95,7 @@ def test_expressions_in_products_and_sectors(seed):
 def test_every_cut_gives_the_same_product(seed):
     rng, parent, space, full = random_case(seed, most=150)
     operator, dense = random_expression(rng, parent, full)
-    terms, ordering = operator._expanded().unpaired(), space._ordering
+    terms, ordering = expanded(operator), space._ordering
     end, x = ordering.starts[-1], random_complex(rng, space.dim, rng.integers(1, 3))
 
     def tables(cut, most_rows, room=10**6):

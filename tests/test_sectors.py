@@ -50,6 +50,16 @@ def test_products_pass_through_other_sectors(total, on):
     assert_allclose((inside @ inside.H).toarray(), expected, atol=1e-13)
 
 
+def test_long_products_in_sectors():
+    space = SymmetricSpace(40, 1)
+    jy = space.collective(local.spin(1, "y") / 20)
+    found = (jy**41 + jy**40).restrict(space.sector([0, 1], 0, 2)).toarray()
+    assert_allclose(found, np.linalg.matrix_power(jy.toarray(), 40)[::2, ::2], atol=1e-13)
+    dense = SymmetricSpace(9, 9).collective(np.ones((10, 10)))
+    with pytest.raises(OverflowError, match="wider sector"):
+        (dense**6).restrict(dense.space.sector(range(10), range(6)))
+
+
 def test_one_spin_and_ten_modes():
     space = product([(1, 1)] + [(1, 4)] * 10)
     sector = space.sector([[0, 1]] + [range(5)] * 10, 1)

@@ -153,6 +153,19 @@ def test_max_step_finds_a_short_pulse():
     assert_allclose(result.expect["z"], [-2, 2], atol=1e-9)
 
 
+def test_a_drive_at_late_times():
+    space, times = SymmetricSpace(6, 1), [1e8, 1e8 + 1]
+    jx, jz = (space.collective(local.spin(1, axis)) for axis in "xz")
+    result = evolve([(jx, np.cos)], space.basis_state([6, 0]), times, {"z": jz})
+    assert result.expect["z"][1] == pytest.approx(-3 * np.cos(np.ptp(np.sin(times))), abs=1e-6)
+
+
+def test_a_commutator_that_vanishes_is_hermitian():
+    x, y, z = (SymmetricSpace(20, 2).collective(local.spin(2, axis)) for axis in "xyz")
+    total = x @ x + y @ y + z @ z
+    assert eigenstates(1j * (total @ x - x @ total))[0] == pytest.approx(0, abs=1e-9)
+
+
 def test_one_state_and_one_time():
     h = SymmetricSpace(3, 0).collective([[2.0]])
     assert [x.tolist() for x in eigenstates(h)] == [[6.0], [[1.0]]]
@@ -187,6 +200,7 @@ HUGE = SymmetricSpace(100, 9).collective(np.eye(10))
         (lambda: evolve([H, (H, lambda t: 1j * t)], PSI, [0, 1]), ValueError, "Hermitian.*t="),
         (lambda: spectrum(B, PSI, [0], 1), ValueError, "Hermitian"),
         (lambda: eigenstates(np.eye(3)), TypeError, "H must be"),
+        (lambda: eigenstates(H * 1e-170), ValueError, "units"),
         (lambda: eigenstates(H, 0), ValueError, "k must be at least 1"),
         (lambda: eigenstates(H, 456), ValueError, "k must be at most 455"),
         (lambda: eigenstates(H, max_products=5), fockmap.ConvergenceError, "max_products=5"),

@@ -41,7 +41,7 @@ ONE, PSI = np.eye(3), np.ones(10)
         (lambda: A + np.inf, ValueError, "finite"),
         (lambda: A * 1e200 * 1e200, OverflowError, "float64"),
         (lambda: A / 0, ZeroDivisionError, "zero"),
-        (lambda: A + np.eye(10), TypeError, "Operator"),
+        (lambda: np.eye(10) - A, TypeError, "do not add"),
         (lambda: A**-1, ValueError, "power must be at least 0"),
         (lambda: A.expect(PSI * np.nan), ValueError, "psi must be finite"),
         (lambda: A.tocsr(slice(0, 4, 2)), ValueError, "step 1"),
