@@ -7,6 +7,7 @@ start, so they import SciPy and matplotlib only inside `run`.
 
 import importlib
 import pkgutil
+import sys
 from collections.abc import Sequence
 
 from .. import __version__
@@ -14,7 +15,7 @@ from ._arguments import Parser
 from ._exit import exit_status
 
 
-def _run(argv: Sequence[str] | None) -> None:
+def _run(argv: Sequence[str]) -> None:
     parser = Parser(
         prog="fockmap",
         description="Exact numerics for N identical quantum subsystems with levels 0..M.",
@@ -29,5 +30,14 @@ def _run(argv: Sequence[str] | None) -> None:
     arguments.run(arguments)
 
 
+def _start(argv: Sequence[str]) -> None:
+    if argv and argv[0] == "solve" and "--mpi" in argv:  # before parsing, which only rank 0 does
+        from ._mpi import lead
+
+        lead(lambda: _run(argv))
+    else:
+        _run(argv)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    return exit_status(lambda: _run(argv))
+    return exit_status(lambda: _start(sys.argv[1:] if argv is None else argv))

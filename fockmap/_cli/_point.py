@@ -46,15 +46,21 @@ class Job:
             raise ValueError(f"--states must be at most the dimension, {dim}, not {self.states}")
         if self.frequencies and parameters.get("excitations") == 0:
             raise ValueError("--absorption needs excitations of at least 1")
+        self.require_room(model, parameters)
+        return list(model._cutoffs.tops)
+
+    def require_room(self, model: models.Model, parameters: Parameters) -> None:
         H, job = model.hamiltonian, f"finding {self.states} eigenstate" + "s" * (self.states > 1)
         _repeated.require_vectors(job, H, 8 + 2 * self.states, H.dtype)
-        return list(model._cutoffs.tops)
+
+    def lowest_states(self, model: models.Model, parameters: Parameters, progress: bool) -> Any:
+        return _lowest_states(model, self.states, progress)
 
     def solve(self, parameters: Parameters, progress: bool) -> Point:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", CutoffWarning)
             model, absorption = self.model(parameters), None
-            measured = _lowest_states(model, self.states, progress)
+            measured = self.lowest_states(model, parameters, progress)
             if self.frequencies:
                 absorption = model.absorption(self.frequencies, self.broadening, progress=progress)
         told = [each.message for each in caught if isinstance(each.message, Warning)]

@@ -3,8 +3,8 @@
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 
 from .. import _memory
 from .._errors import ConvergenceError
@@ -43,7 +43,9 @@ def _check(results: Results) -> None:
     _memory.require(16 * spectra, f"--absorption, with {spectra:,} values in all,")
 
 
-def _solve_points(results: Results, text: Text | None, saving: bool) -> None:
+def _solve_points(
+    results: Results, text: Text | None, saving: bool, keep: Callable[[], None] | None
+) -> None:
     """Print each point when it is finished, and warn of each cutoff where it is first too low."""
     terminal, told = sys.stderr.isatty(), set()
     with progress(results.planned, "sweep", "points", terminal and bool(results.sweep)) as bar:
@@ -51,6 +53,8 @@ def _solve_points(results: Results, text: Text | None, saving: bool) -> None:
             with _naming_the_point(results, index):
                 point = results.job.solve(results.parameters_at(index), terminal)
             results.points.append(point)
+            if keep:
+                keep()
             bar.clear()
             if text:  # a reader that has left must not end the work for a file
                 with suppress(OSError) if saving else nullcontext():
@@ -76,26 +80,43 @@ def _print_ending(results: Results, text: Text | None, paths: list[str]) -> None
         print(f"Wrote {path}")
 
 
+class _Abandon(Exception):
+    """Leaves `atomic_write` with nothing written."""
+
+
+def _try_writing(path: str) -> None:
+    """Refuse a bad path before the work, with no temporary file for a killed job to leave."""
+    with suppress(_Abandon), atomic_write(path):
+        raise _Abandon
+
+
 def solve(results: Results, arguments: Namespace) -> None:
     paths = [path for path in (arguments.output, arguments.plot) if path]
     text, stopped = None if arguments.json else Text(results), None
-    with _unwind_on_termination(), ExitStack() as plotting:
-        if arguments.plot:
-            picture = plotting.enter_context(atomic_write(arguments.plot))
-            figure = new_figure()
-        with atomic_write(arguments.output) if arguments.output else nullcontext() as file:
-            _check(results)
-            try:
-                _solve_points(results, text, bool(paths))
-            except BaseException as error:
-                if not results.points:
-                    raise
-                stopped = error
-            if file:
+
+    def save() -> None:
+        if arguments.output:
+            with atomic_write(arguments.output) as file:
                 results.save(file)
+
+    with _unwind_on_termination():
+        for path in paths:
+            _try_writing(path)
+        if arguments.plot:
+            figure = new_figure()
+        _check(results)
+        try:
+            # An MPI job is killed without a chance to tidy up, so it saves as it goes.
+            _solve_points(results, text, bool(paths), save if arguments.mpi else None)
+        except BaseException as error:
+            if not results.points:
+                raise
+            stopped = error
+        save()
         if arguments.plot:  # only now, so that its failure cannot cost the numbers
             draw_results(figure, results)
-            save_figure(figure, picture, arguments.plot)
+            with atomic_write(arguments.plot) as picture:
+                save_figure(figure, picture, arguments.plot)
     try:
         _print_ending(results, text, paths)
     finally:

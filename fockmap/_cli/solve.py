@@ -59,6 +59,9 @@ def _add_options(parser: Parser) -> None:
         "--output", metavar="FILE", type=path_ending(".npz"), help="write a .npz file"
     )
     add_plot_option(parser, "the results")
+    parser.add_argument(
+        "--mpi", action="store_true", help="solve with SLEPc, on the ranks that mpiexec starts"
+    )
 
 
 def run(model: ModelFlags, arguments: Namespace) -> None:
@@ -69,6 +72,8 @@ def run(model: ModelFlags, arguments: Namespace) -> None:
         sweep = Sweep.parse(arguments.sweep[0], parameters)
         parameters = sweep.at(parameters, sweep.values[0])
     frequencies = arguments.absorption and spaced("--absorption", arguments.absorption)
+    if frequencies and arguments.mpi:
+        raise ValueError("argument --absorption: runs on one machine only, so not with --mpi")
     if arguments.broadening is not None:
         if not frequencies:
             raise ValueError("argument --broadening: needs --absorption")
@@ -82,5 +87,10 @@ def run(model: ModelFlags, arguments: Namespace) -> None:
     from ._results import Results
     from ._solving import solve
 
-    job = Job(model.function, arguments.states, frequencies, arguments.broadening or _BROADENING)
+    kind = Job
+    if arguments.mpi:
+        from ._mpi import DistributedJob
+
+        kind = DistributedJob
+    job = kind(model.function, arguments.states, frequencies, arguments.broadening or _BROADENING)
     solve(Results(job, parameters, sweep), arguments)

@@ -1,0 +1,82 @@
+"""`fockmap solve --mpi`: rank 0 runs the command, and calls on the others for each point.
+
+Only rank 0 parses, prints and writes, so its errors there cannot leave the others waiting.
+"""
+
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from .._model import Model
+from ._exit import _report
+from ._keywords import Parameters
+from ._point import Job
+
+_argv, sys.argv = sys.argv, sys.argv[:1]  # our flags are not PETSc's, which come in PETSC_OPTIONS
+try:
+    from .. import _petsc_eigenstates, _petsc_matrix
+    from .._petsc_ranks import MPI, PETSc, Ranks, collective
+finally:
+    sys.argv = _argv
+
+
+def lead(command: Callable[[], object]) -> None:
+    """Run `command` on rank 0, while the other ranks do what it asks."""
+    if MPI.COMM_WORLD.rank == 0:
+        try:
+            command()
+        finally:
+            MPI.COMM_WORLD.bcast(None)
+        return
+    while request := MPI.COMM_WORLD.bcast(None):
+        with suppress(Exception):  # rank 0 has it too, and reports it
+            _on_all_ranks(*request)
+
+
+class DistributedJob(Job):
+    def require_room(self, model: Model, parameters: Parameters) -> None:
+        _on_all_ranks(*MPI.COMM_WORLD.bcast((self, parameters, _require_room)))
+
+    def lowest_states(self, model: Model, parameters: Parameters, progress: bool) -> Any:
+        return _on_all_ranks(*MPI.COMM_WORLD.bcast((self, parameters, _lowest_states)))
+
+
+def _report_alone(error: BaseException) -> int:
+    if isinstance(error, KeyboardInterrupt):
+        return 130
+    if isinstance(error, SystemExit) and isinstance(error.code, int):
+        return error.code
+    _report("error", f"on rank {MPI.COMM_WORLD.rank}, {str(error) or type(error).__name__}")
+    return 2
+
+
+def _on_all_ranks(job: Job, parameters: Parameters, step: Callable[..., Any]) -> Any:
+    try:
+        with collective(None, _report_alone) as ranks:
+            with ranks.together():
+                model = job.model(parameters)
+            _petsc_matrix.check("the Hamiltonian", model.hamiltonian, ranks)
+            return step(model, job.states, ranks)
+    except PETSc.Error as error:
+        raise ValueError(f"PETSc failed with {error}") from None
+
+
+def _require_room(model: Model, count: int, ranks: Ranks) -> None:
+    _petsc_eigenstates.require_memory(model.hamiltonian, count, ranks)
+
+
+def _lowest_states(model: Model, count: int, ranks: Ranks) -> dict[str, Any]:
+    values, states, residuals = _petsc_eigenstates.solve(model.hamiltonian, count, None, ranks)
+    for psi in states:
+        ranks.own(psi)
+    weights = _petsc_matrix.averages(model._cutoffs.tops, states, ranks)
+    with ranks.together():
+        if ranks.mpi.rank == 0:
+            _petsc_eigenstates.warner(weights)()
+    return {
+        "energies": values.tolist(),
+        "residuals": residuals,
+        "observables": _petsc_matrix.averages(model.observables, states, ranks),
+        "top_weights": weights,
+    }
