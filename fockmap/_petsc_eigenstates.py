@@ -143,12 +143,6 @@ def _fix_phase(vector: Any, ranks: Ranks) -> None:
     vector.scale(abs(peak) / peak)
 
 
-def warner(weights: dict[str, list[float]]) -> Callable[[], None]:
-    """A call that gives the serial solvers' cutoff warnings, for top weights found already."""
-
-    class Weighed(Cutoffs):
-        def weights(self, psi: Array) -> dict[str, float]:
-            return {name: max(each) for name, each in weights.items()}
-
-    names: dict[str, Any] = dict.fromkeys(weights)
-    return partial(Weighed(names), [np.ones(1)])
+def warner(cutoffs: Cutoffs, weights: dict[str, list[float]]) -> Callable[[], None]:
+    """A call that warns its caller's caller of low cutoffs, given each state's top weights."""
+    return partial(cutoffs, [np.empty(0)], lambda name, top: lambda state: max(weights[name]))

@@ -42,7 +42,7 @@ def eigenstates(
             weights = _petsc_matrix.averages(cutoffs.tops, states, ranks)
             with ranks.together():
                 if ranks.mpi.rank == 0:
-                    _petsc_eigenstates.warner(weights)()
+                    _petsc_eigenstates.warner(cutoffs, weights)()
         return values, states
 
 

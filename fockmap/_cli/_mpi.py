@@ -73,7 +73,7 @@ def _lowest_states(model: Model, count: int, ranks: Ranks) -> dict[str, Any]:
     weights = _petsc_matrix.averages(model._cutoffs.tops, states, ranks)
     with ranks.together():
         if ranks.mpi.rank == 0:
-            _petsc_eigenstates.warner(weights)()
+            _petsc_eigenstates.warner(model._cutoffs, weights)()
     return {
         "energies": values.tolist(),
         "residuals": residuals,
