@@ -18,6 +18,7 @@ from ._threads import run_chunks
 from ._vectors import doubles
 
 _USE_ROWS = "take a part at a time with rows=slice(start, stop), or use the operator as it is"
+_FEWEST_FOR_BLOCKS = 30_000  # states
 
 
 class Action:
@@ -83,6 +84,27 @@ class Action:
         _assembly.count(self.ordering.layout, self._moves, rows, lengths)
         return lengths
 
+    @cached_property
+    def _row_plan(self) -> Plan | None:
+        """For ranges of rows, where blocks save time. Any range then has the same bits."""
+        if self.ordering.dim < _FEWEST_FOR_BLOCKS:
+            return None
+        outline = _planning.Outline(self.terms, self.ordering, self.density, by_rows=True)
+        return outline.build(apart=False) if len(outline.stages) > 1 else None
+
+    def count(self, rows: range | Array, lengths: Array) -> None:
+        """The number of entries that `csr` gives each of these rows."""
+        layout, moves = self.ordering.layout, self._moves
+        plan = self._row_plan if isinstance(rows, range) else None
+
+        def work(a: int, b: int) -> None:
+            if plan:
+                plan.count(len(self.terms), int(rows[a]), lengths[a:b])
+            else:
+                _assembly.count(layout, moves, indices(rows[a:b]), lengths[a:b])
+
+        run_chunks(work, len(rows), self._chunk() * (4 if plan else 1))
+
     def csr(self, rows: range | Array) -> Any:
         """Those rows: a first pass counts their entries, and a second writes them in place."""
         layout, moves, kind = self.ordering.layout, self._moves, self.terms.values.dtype
@@ -91,11 +113,8 @@ class Action:
             guess = self._lengths(self.ordering.sample(rows)).mean() * 0.9
             _memory.require(len(rows) * (12 + guess * (4 + kind.itemsize)), what, _USE_ROWS)
         ends = np.zeros(len(rows) + 1, np.int64)
-
-        def count(a: int, b: int) -> None:
-            _assembly.count(layout, moves, indices(rows[a:b]), ends[a + 1 : b + 1])
-
-        run_chunks(count, len(rows), self._chunk())
+        self.count(rows, ends[1:])
+        plan = self._row_plan if isinstance(rows, range) else None
         size = int(np.cumsum(ends, out=ends)[-1])
         index = np.dtype(np.int32 if max(size, layout.dim) <= INT32_MAX else np.int64)
         _memory.require(size * (index.itemsize + kind.itemsize), what, _USE_ROWS)
@@ -104,7 +123,11 @@ class Action:
 
         def fill(a: int, b: int) -> None:
             part = slice(ends[a], ends[b])
-            _assembly.fill(layout, moves, indices(rows[a:b]), columns[part], data[part].view(float))
+            out = columns[part], data[part].view(float)
+            if not plan:
+                _assembly.fill(layout, moves, indices(rows[a:b]), *out)
+            elif len(out[0]):
+                plan.fill(len(self.terms), int(rows[a]), int(rows[a]) + b - a, *out)
 
         run_chunks(fill, len(rows), self._chunk() * (1 if size < 1 << 22 else 4))
         matrix = scipy.sparse.csr_array((data, columns, ends), shape=(len(rows), layout.dim))

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t, int64_t
 
-from fockmap._moves cimport Search
+from fockmap._moves cimport Pair, Search
 
 cdef enum:
     MOST_FACTORS = 8
@@ -18,6 +18,24 @@ cdef struct Run:
     int64_t constants, count  # of its factors, the first are those of the level before these
     Factor factors[MOST_FACTORS]
 
+cdef struct Piece:
+    # An entry of a block, with its matrix by rows; without one for the identity.
+    int64_t column
+    int64_t together  # how many pieces, from this one on, lead to that block
+    Pair value
+    const int32_t* ends
+    const void* items
+
+cdef struct Output:
+    # Where CSR rows go: their lengths, or else their entries.
+    int64_t* lengths
+    void* indices
+    double* data
+    bint wide, real
+    int64_t written
+    Piece* pieces  # scratch for a block
+    void* scratch  # and for a row
+
 cdef struct Job:
     Search search
     int64_t start, stop  # the rows to do
@@ -25,6 +43,7 @@ cdef struct Job:
     double* x
     double* y  # the product; or the complex sum for each slot, for overlaps
     bint overlaps
+    Output* output  # for assembly, in place of x and y
     int x_parts, y_parts  # doubles in a number
     int64_t columns
     # With tables:
@@ -39,3 +58,12 @@ cdef struct Job:
 
 cdef void through_tables(const Job* job) noexcept nogil
 cdef void along_runs(const Job* job) noexcept nogil
+
+
+cdef inline const int32_t* node_offsets(const Job* job) noexcept nogil:
+    """For each tag, where in the arena the matrix of the walker's block is."""
+    if job.tags == 0:
+        return NULL
+    cdef int64_t line = job.search.walker.line - job.search.walker.table.lines - job.first_line
+    cdef int64_t t = job.search.walker.groups[job.search.walker.size].t
+    return job.offsets + (job.line_nodes[line] + t) * job.tags

@@ -79,7 +79,7 @@ class Cut:
         moves, ramp = self._heads(terms, tags, self.values[terms]), n if n <= _MOST_RAMP else 0
         return Stage(self.level, moves, None, runs, ramp, triangles=self.level == end - 3)
 
-    def with_tables(self, nodes: Array, room: int) -> Stage:
+    def with_tables(self, nodes: Array, room: int, by_rows: bool = False) -> Stage:
         """For the blocks at as many of the nodes as `room` has bytes for."""
         terms = self.crossing
         if len(terms) == 0:
@@ -98,7 +98,7 @@ class Cut:
         shifts = self.shifts[terms[np.unique(tags, return_index=True)[1]]]
         moves = plant(beyond, self.ordering, roots=tags[parts])
         layout = self.ordering.layout
-        tails = Tails(layout, self.level, moves, nodes, shifts, room)
+        tails = Tails(layout, self.level, moves, nodes, shifts, room, by_rows)
         return Stage(self.level, self._heads(terms[leader], tags[leader], scale), tails)
 
 

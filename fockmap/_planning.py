@@ -22,7 +22,7 @@ _RUN, _RUN_MOVE = 50, 15  # in a triangle
 _ENTRY = 0.5
 _RUN_ENTRY = 0.2  # more, to compute a weight
 _UNCACHED_ENTRY = 0.5  # more, where the tables exceed the cache
-_TABLE_BYTE, _STAGE = 0.1, 30_000  # to build, shared among a hundred products
+_TABLE_ENTRY, _STAGE = 100, 3_000_000  # to build, once for all uses
 
 _CACHE_BYTES, _TABLE_BYTES = 2 << 20, 8 << 20
 _MOST_NODES, _MOST_STAGES, _MOST_TERMS = 5000, 12, 40_000  # the last, in all stages together
@@ -52,15 +52,22 @@ class _Option(NamedTuple):
 
 
 class Outline:
-    """The stages for an operator with `density` entries in a row, and the `cost` of a product."""
+    """The stages for an operator with `density` entries in a row, and the `cost` of a product.
 
-    def __init__(self, terms: Polynomial, ordering: Ordering, density: float) -> None:
+    `by_rows` is for assembling the matrix, once, in place of products.
+    """
+
+    def __init__(self, terms: Polynomial, ordering: Ordering, density: float, by_rows: bool = False) -> None:
+        self.by_rows = by_rows
+        self.entry_bytes = 28 if by_rows else 2 + terms.values.itemsize
+        uses = 2 if by_rows else 100
+        self.byte_cost, self.stage_cost = _TABLE_ENTRY / self.entry_bytes / uses, _STAGE / uses
         self.terms, self.ordering, self.density = terms, ordering, density
         self.sample = ordering.sample(size=min(max(ordering.dim >> 10, 64), 1024))
         levels = np.hstack([terms.to, terms.source])
         self.lowest = levels.min(axis=1)
         self.highest = np.where(levels == NONE, -1, levels).max(axis=1)
-        last = run_cut(terms, ordering)
+        last = ordering.starts[-1] if by_rows else run_cut(terms, ordering)
         walk, beyond, sizes = self._walk(last)
         triangles = last == ordering.starts[-1] - 3
         if triangles:
@@ -83,7 +90,7 @@ class Outline:
         savings = costs[which, np.arange(len(which))] - [option.costs for option in options]
         earlier = np.array([option.cut for option in options])[:, None] <= cuts
         gains = np.where(earlier & (savings == savings), savings, 0).mean(axis=1)
-        gains -= np.array([o.size for o in options]) * (_TABLE_BYTE / self.ordering.dim)
+        gains -= np.array([o.size for o in options]) * (self.byte_cost / self.ordering.dim)
         improved, bar, tried = False, 0.97 * self.cost, 0
         for i in np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)]:
             others = [stage for stage in chosen if stage.cut != options[i].cut]
@@ -116,7 +123,7 @@ class Outline:
         options, covered = [], 0
         for limit in sorted(_BLOCK_LIMITS):
             small = nodes[nodes[:, 4] <= limit]
-            size = float(small[:, 4].sum()) * beyond * (2 + self.terms.values.itemsize)
+            size = float(small[:, 4].sum()) * beyond * self.entry_bytes
             if size <= _TABLE_BYTES and len(small) > covered and sizes.min() <= limit:
                 costs = np.where(sizes <= limit, walk, np.nan)
                 options.append(_Option(cut, small, size, costs, beyond))
@@ -135,7 +142,7 @@ class Outline:
         tabulated = sum(share * s.tabulated for s, share in zip(stages, shares, strict=True))
         row = costs[which, np.arange(len(which))].sum() / len(which)
         row += tabulated * _UNCACHED_ENTRY * min(size / _CACHE_BYTES, 1)
-        return row * self.ordering.dim + size * _TABLE_BYTE + len(used) * _STAGE, used
+        return row * self.ordering.dim + size * self.byte_cost + len(used) * self.stage_cost, used
 
     def build(self, *, apart: bool) -> Plan:
         """The plan. Later stages take the longer blocks, so they have the first call on memory."""
@@ -147,6 +154,6 @@ class Outline:
             elif option.nodes is None:
                 stages.append(halves.with_runs())
             else:
-                stages.append(halves.with_tables(option.nodes, room))
+                stages.append(halves.with_tables(option.nodes, room, self.by_rows))
             room -= stages[-1].size
         return Plan(self.ordering.layout, stages[::-1])

@@ -2,6 +2,8 @@
 
 from libc.stdint cimport int32_t, int64_t, uint16_t
 
+from fockmap._moves cimport Pair
+
 cdef enum:
     MOST_BANDS = 16  # in one matrix
 
@@ -18,7 +20,13 @@ cdef struct Tail:
     # weights in that order. Complex weights of a band or quad have two planes: real, imaginary.
     int32_t bands, quads, singles, planes
 
+cdef struct RowItem:
+    # For assembly, a matrix is instead where each row starts and the last ends, then these.
+    int64_t column
+    Pair value
+
 cdef class Tails:
+    cdef bint by_rows
     cdef readonly int64_t size
     cdef readonly int64_t most_rows  # the nodes with at most so many ways have their matrices
     cdef int64_t tags, first_line
@@ -37,3 +45,7 @@ cdef inline Spot* spots_of(const Tail* tail) noexcept nogil:
 
 cdef inline double* weights_of(const Tail* tail) noexcept nogil:
     return <double*>spots_of(tail) + ((tail.quads + tail.singles + 1) >> 1)
+
+
+cdef inline RowItem* items_of(const int32_t* ends, int64_t rows) noexcept nogil:
+    return <RowItem*>(ends + ((rows + 2) & ~1))

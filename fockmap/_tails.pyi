@@ -15,5 +15,5 @@ class Tails:
         moves: Moves,
         nodes: NDArray[Any],
         shifts: NDArray[Any],
-        room: int,
+        room: int, by_rows: bool,
     ) -> None: ...

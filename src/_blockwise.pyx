@@ -254,14 +254,11 @@ cdef void through_tables(const Job* job) noexcept nogil:
     """The whole of the walker's block."""
     cdef const Walker* walker = &job.search.walker
     cdef const Entry* entry
-    cdef const int32_t* offsets = NULL
+    cdef const int32_t* offsets = node_offsets(job)
     cdef const Tail* tail
     cdef int64_t i, streamed = 0
     cdef int32_t tag
     cdef Streams streams
-    if job.tags:
-        i = job.line_nodes[walker.line - walker.table.lines - job.first_line]
-        offsets = job.offsets + (i + walker.groups[walker.size].t) * job.tags
     if not job.overlaps:
         clear(&streams)
         while job.columns == 1 and streamed < job.search.count and has_room(&streams):

@@ -1,4 +1,4 @@
-"""Matrix-free products and expectation values, block by block.
+"""Matrix-free products, expectation values and CSR rows, block by block.
 
 An operator is a sum of moves on the levels below a cut, each times a small matrix on the levels
 beyond it. So each block of rows gathers from a few other blocks, through `_tails`. A block that is
@@ -7,13 +7,17 @@ over the last two or three levels, whose weights it computes.
 """
 
 from libc.stdint cimport INT64_MAX, int64_t
+from libc.stdlib cimport free, malloc
+from libc.string cimport memset
 
 import numpy as np
 
-from fockmap._blockwise cimport Job, Run, along_runs, through_tables
+from fockmap._block_rows cimport assemble
+from fockmap._blockwise cimport Job, Output, Piece, Run, along_runs, through_tables
+from fockmap._counting cimport index_t
 from fockmap._layout cimport Layout
 from fockmap._moves cimport Moves, close_search, entries, open_search
-from fockmap._tails cimport Tails
+from fockmap._tails cimport RowItem, Tails
 from fockmap._walking cimport Walker, seek
 
 cdef enum:
@@ -31,7 +35,10 @@ cdef void walk(Job* jobs) noexcept nogil:
         if walker.rows > job.most_rows:
             job += 1
             continue
-        if job.runs:
+        if job.output:
+            entries(&job.search, 0)
+            assemble(job)
+        elif job.runs:
             entries(&job.search, 0)
             along_runs(job)
         elif walker.row >= job.start:
@@ -95,15 +102,42 @@ cdef class Plan:
 
         The axes are rows, columns, and one or two doubles for each number.
         """
-        self.run(x, &y[0, 0, 0], <int>y.shape[2], False, start, stop)
+        self.run(x, &y[0, 0, 0], <int>y.shape[2], False, NULL, start, stop)
 
     def overlaps(self, const double[:, :, ::1] x, double[::1] sums, int64_t start, int64_t stop):
         """Add those rows' part of <x|move|x> to the complex sum of each real move's slot."""
-        self.run(x, &sums[0], 2, True, start, stop)
+        self.run(x, &sums[0], 2, True, NULL, start, stop)
+
+    def count(self, int64_t terms, int64_t start, int64_t[::1] lengths):
+        """With tables by rows, of an operator with so many terms: the lengths of rows."""
+        cdef Output output
+        memset(&output, 0, sizeof(Output))
+        output.lengths = &lengths[0]
+        self.write(&output, terms, start, start + lengths.shape[0])
+
+    def fill(
+        self, int64_t terms, int64_t start, int64_t stop, index_t[::1] indices, double[::1] data
+    ):
+        """Their entries, which must not be none. `data` has one or two doubles for each index."""
+        cdef Output output
+        memset(&output, 0, sizeof(Output))
+        output.indices, output.wide = &indices[0], sizeof(index_t) == 8
+        output.data, output.real = &data[0], data.shape[0] == indices.shape[0]
+        self.write(&output, terms, start, stop)
+
+    cdef int write(self, Output* output, int64_t terms, int64_t start, int64_t stop) except -1:
+        output.pieces = <Piece*>malloc((terms + 1) * (sizeof(Piece) + sizeof(RowItem)))
+        if output.pieces == NULL:
+            raise MemoryError()
+        output.scratch = output.pieces + terms + 1
+        try:
+            return self.run(None, NULL, 0, False, output, start, stop)
+        finally:
+            free(output.pieces)
 
     cdef int run(
-        self, const double[:, :, ::1] x, double* y, int parts, bint overlaps, int64_t start,
-        int64_t stop,
+        self, const double[:, :, ::1] x, double* y, int parts, bint overlaps, Output* output,
+        int64_t start, int64_t stop,
     ) except -1:
         cdef Job jobs[MOST_STAGES]
         cdef Job* job = jobs
@@ -111,9 +145,10 @@ cdef class Plan:
         try:
             for stage in self.stages:
                 job[0] = stage.job
-                job.start, job.stop, job.columns, job.overlaps = start, stop, x.shape[1], overlaps
-                job.x, job.x_parts = <double*>&x[0, 0, 0], <int>x.shape[2]
-                job.y, job.y_parts = y, parts
+                job.start, job.stop, job.overlaps, job.output = start, stop, overlaps, output
+                if output == NULL:
+                    job.x, job.x_parts = <double*>&x[0, 0, 0], <int>x.shape[2]
+                    job.y, job.y_parts, job.columns = y, parts, x.shape[1]
                 open_search(&job.search, stage.moves, &self.layout.table, stage.cut)
                 job += 1
             with nogil:

@@ -139,6 +139,28 @@ cdef int64_t pack(
     return size
 
 
+cdef int64_t pack_rows(
+    const Scratch* scratch, int64_t rows, int64_t count, int32_t* ends, int64_t room
+) noexcept nogil:
+    """Write a matrix by rows and return its bytes; -1 beyond `room`."""
+    cdef int64_t i, size = 4 * ((rows + 2) & ~1) + count * sizeof(RowItem)
+    cdef Spot spot
+    if size > room:
+        return -1
+    cdef RowItem* items = items_of(ends, rows)
+    memset(ends, 0, (rows + 1) * sizeof(int32_t))
+    for i in range(count):
+        ends[scratch.spots[i].row] += 1
+    for i in range(rows):
+        ends[i + 1] += ends[i]
+    for i in range(count - 1, -1, -1):
+        spot = spot_at(scratch, i)
+        ends[spot.row] -= 1
+        items[ends[spot.row]].column = spot.column
+        items[ends[spot.row]].value = scratch.values[scratch.order[i]]
+    return size
+
+
 cdef class Tails:
     """For the smallest of `nodes` (see `Layout.nodes`), the matrix of each root of `moves`.
 
@@ -146,13 +168,15 @@ cdef class Tails:
     at the first node whose matrices would take `size`, in bytes, beyond `room`.
     """
 
-    def __init__(self, Layout layout, int64_t cut, Moves moves, nodes, shifts, int64_t room):
+    def __init__(
+        self, Layout layout, int64_t cut, Moves moves, nodes, shifts, int64_t room, bint by_rows
+    ):
         cdef Search search
         cdef Scratch* scratch
         cdef char* smaller
         cdef int64_t node
         cdef const int64_t[:, ::1] node_rows = nodes, shift_rows = shifts
-        self.tags = len(shifts)
+        self.tags, self.by_rows = len(shifts), by_rows
         room -= 4 * len(nodes) * self.tags
         if room < 0:
             return
@@ -191,7 +215,7 @@ cdef int tabulate(
 ) except -1:
     """Add the matrices of the node from which the search walks, and return whether they fit."""
     cdef const Table* table = search.walker.table
-    cdef int64_t tag, t, count
+    cdef int64_t tag, t, count, rows
     cdef Tail* out
     for tag in range(shifts.shape[0]):
         search.shift_t, search.shift_q = shifts[tag, 0], shifts[tag, 1]
@@ -205,7 +229,11 @@ cdef int tabulate(
         if count > 0:
             tails.offsets[node, tag] = <int32_t>tails.size
             out = <Tail*>(tails.arena + tails.size)
-            count = pack(search, scratch, count, out, room - tails.size)
+            if tails.by_rows:
+                rows = search.walker.total
+                count = pack_rows(scratch, rows, count, <int32_t*>out, room - tails.size)
+            else:
+                count = pack(search, scratch, count, out, room - tails.size)
         if count < 0:
             return False
         tails.size += count

@@ -16,6 +16,7 @@ from oracle import Full, random_complex, random_state
 
 import fockmap
 from fockmap import SymmetricSpace, local
+from fockmap._action import Action
 from fockmap._blockwise import use_portable_loops
 from fockmap._cutting import Cut, run_cut
 from fockmap._product import Plan
@@ -114,6 +115,25 @@ def test_every_cut_gives_the_same_product(seed):
         plan.multiply(doubles(x), doubles(y), middle, space.dim)
         plan.multiply(doubles(x), doubles(y), 0, middle)
         close(y, full.inside(dense) @ x)
+
+
+@given(st.integers(0, 10**9))
+def test_blocks_assemble_the_same_matrix(seed):
+    rng, parent, space, full = random_case(seed, most=100)
+    operator, dense = random_expression(rng, parent, full)
+    terms, ordering = expanded(operator), space._ordering
+    end, action = ordering.starts[-1], Action(terms, ordering)
+    cuts = [(cut, 6) for cut in sorted(rng.choice(end, 2))] + [(end, 1)]
+    stages = [
+        Cut(terms, ordering, cut, False).with_tables(nodes, 10**6, by_rows=True)
+        for cut, most_rows in cuts
+        if len(nodes := ordering.layout.nodes(cut, most_rows, 10**4))
+    ]
+    action._row_plan = Plan(ordering.layout, stages)
+    start = int(rng.integers(space.dim))
+    matrix = action.csr(range(start, space.dim))
+    close(matrix.toarray(), full.inside(dense)[start:])
+    assert all((np.diff(row) > 0).all() for row in np.split(matrix.indices, matrix.indptr[1:-1]))
 
 
 @pytest.mark.parametrize(
