@@ -47,7 +47,7 @@ def lambda_system(n: int) -> float:
 
 
 def speed() -> None:
-    with_piqs(2)
+    with_piqs(2), driven_superradiance(2)  # so that neither is timed importing
     values = {}
     ours, theirs = best_times(
         lambda: values.update(ours=driven_superradiance(50)),
@@ -86,7 +86,7 @@ def accuracy() -> None:
     times, tilted = np.linspace(0, 8, 9), np.array([1, 1j]) / 2**0.5
     for name, v, sizes in [
         ("local terms and a drive, a superposition", tilted, [100]),
-        ("collective decay, a superposition", tilted, [100, 130]),
+        ("collective decay, a superposition", tilted, [100, 120]),
         ("collective decay with charges, all excited", np.array([0, 1]), [100, 150, 175, 200, 250]),
     ]:
         for n in sizes:

@@ -63,7 +63,7 @@ def assembly() -> None:
         ours, theirs = best_times(
             lambda n=n, m=m: fockmap.SymmetricSpace(n, m).collective(oscillator(m)).tocsr(),
             lambda n=n, m=m: quspin_matrix(n, m),
-            repeats=2,
+            repeats=5 if n == 16 else 1,
         )
         row((n, m), f"{ours * 1e3:.0f}", f"{theirs:.2f}", at_least(theirs / ours, 15))
     a = random_complex(64, 64)

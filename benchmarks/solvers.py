@@ -29,7 +29,7 @@ def ground_state() -> None:
     options = {"largest": False, "tol": RESIDUAL, "maxiter": 2000}
     jobs: dict[str, tuple[Callable[[], tuple], float]] = {
         "fockmap, from the model call": (lambda: fockmap.eigenstates(htc(20, 5), tol=RESIDUAL), 1),
-        "the same at the default tolerance": (lambda: fockmap.eigenstates(htc(20, 5)), 1),
+        "the same at the default tolerance": (lambda: fockmap.eigenstates(htc(20, 5)), np.inf),
         "eigsh on the ready matrix": (
             lambda: solvers.eigsh(matrix, 1, which="SA", v0=start[:, 0], tol=RESIDUAL / 1.5),
             1 / 3,

@@ -225,7 +225,8 @@ class Lindblad(System):
         x, bounds = self._initial(state), self._bounds
         multipliers = [_repeated.multiplier(generator) for generator in self._generators]
         trace = self._doubled.trace(x)
-        for t, current in _taylor.steps(self._H, multipliers, bounds, x, times, max_step):
+        weight = _vectors.norm(self._doubled.identity)
+        for t, current in _taylor.steps(self._H, multipliers, bounds, weight, x, times, max_step):
             _rounding.check(f"the trace at t={t:g}", abs(self._doubled.trace(current) - trace))
             yield t, current
 

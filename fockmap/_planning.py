@@ -57,7 +57,9 @@ class Outline:
     `by_rows` is for assembling the matrix, once, in place of products.
     """
 
-    def __init__(self, terms: Polynomial, ordering: Ordering, density: float, by_rows: bool = False) -> None:
+    def __init__(
+        self, terms: Polynomial, ordering: Ordering, density: float, by_rows: bool = False
+    ) -> None:
         self.by_rows = by_rows
         self.entry_bytes = 28 if by_rows else 2 + terms.values.itemsize
         uses = 2 if by_rows else 100

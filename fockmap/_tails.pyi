@@ -15,5 +15,6 @@ class Tails:
         moves: Moves,
         nodes: NDArray[Any],
         shifts: NDArray[Any],
-        room: int, by_rows: bool,
+        room: int,
+        by_rows: bool,
     ) -> None: ...

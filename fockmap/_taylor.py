@@ -19,7 +19,7 @@ from ._repeated import Multiply
 from ._unitary import Steps, check_duration
 
 _REACH = 5.0  # the step times the bound: longer steps need fewer terms but cancel more
-_CUTOFF, _FIT_ERROR = 1e-15, 1e-12  # of one step, in the trace norm
+_CUTOFF, _FIT_ERROR = 1e-14, 1e-12  # of one step, in the trace norm
 DEGREE = 8
 _NODES = chebyshev.chebpts2(2 * DEGREE + 1)
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, 2 * DEGREE))
@@ -40,14 +40,17 @@ def _terms_needed(sizes: tuple[float, ...]) -> int:
     return int((np.cumsum(terms[::-1]) > _CUTOFF).sum())
 
 
-def _step(x: Array, multipliers: list[Multiply], powers: Array, count: int) -> Array:
-    """x(1), where dx/ds is the sum of powers[i, j] s^i L_j x."""
+def _step(x: Array, multipliers: list[Multiply], powers: Array, count: int, weight: float) -> Array:
+    """x(1), where dx/ds is the sum of powers[i, j] s^i L_j x.
+
+    A trace norm is at most `weight` times the vector's norm, which may end the series early.
+    """
     total, image = x.copy(), np.empty_like(x)
     recent = deque([x], maxlen=len(powers))
     for k in range(1, count):
         term = np.empty_like(x)
         multipliers[0](recent[0], term)
-        _vectors.combine(term, powers[0, 0].real / k, 0.0, term, 0.0, term)
+        size = _vectors.combine(term, powers[0, 0].real / k, 0.0, term, 0.0, term)
         for multiply, own in zip(multipliers[1:], powers.T[1:], strict=True):
             if own.any():
                 mixed = np.zeros_like(x)
@@ -57,6 +60,8 @@ def _step(x: Array, multipliers: list[Multiply], powers: Array, count: int) -> A
                 _vectors.add(term, 1.0, image)
         _vectors.add(total, 1.0, term)
         recent.appendleft(term)
+        if len(multipliers) == 1 and k >= 2 * _REACH and size * weight <= _CUTOFF:
+            break  # each later term is under half of the one before
     return total
 
 
@@ -88,7 +93,13 @@ def _fit(H: Driven, bounds: Array, start: float, stop: float) -> Array | None:
 
 
 def steps(
-    H: Driven, multipliers: list[Multiply], bounds: Array, x: Array, times: Array, max_step: float
+    H: Driven,
+    multipliers: list[Multiply],
+    bounds: Array,
+    weight: float,
+    x: Array,
+    times: Array,
+    max_step: float,
 ) -> Steps:
     """`multipliers` apply the generator of each term of H, and `bounds` bound their norms."""
     check_duration(float(bounds[0]), times)
@@ -108,7 +119,7 @@ def steps(
                     break
                 trial = (end - t) / 2
             sizes = np.abs(powers) @ bounds
-            x = _step(x, multipliers, powers, _terms_needed(tuple(sizes.tolist())))
+            x = _step(x, multipliers, powers, _terms_needed(tuple(sizes.tolist())), weight)
             _vectors.add(x, max(sizes.sum(), 1.0), x * noise)
             if (t := end) < stop:
                 yield t, x

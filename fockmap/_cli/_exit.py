@@ -26,6 +26,8 @@ def _settle_stdout() -> None:
 
 def exit_status(job: Callable[[], object]) -> int:
     """Run `job`: 0 on success or a closed pipe, 2 after one line of error, 130 on Ctrl-C."""
+    if sys.stdout is None:  # it was closed
+        sys.stdout = open(os.devnull, "w")  # noqa: SIM115
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(newline="\n", errors="backslashreplace")
     try:

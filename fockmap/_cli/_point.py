@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _repeated, _vectors, models
-from .._eigenstates import eigenstates
+from .. import _vectors, models
+from .._eigenstates import eigenstates, require_memory
 from .._errors import CutoffWarning
 from .._inputs import Array
 from ._keywords import Parameters
@@ -50,8 +50,7 @@ class Job:
         return list(model._cutoffs.tops)
 
     def require_room(self, model: models.Model, parameters: Parameters) -> None:
-        H, job = model.hamiltonian, f"finding {self.states} eigenstate" + "s" * (self.states > 1)
-        _repeated.require_vectors(job, H, 8 + 2 * self.states, H.dtype)
+        require_memory(model.hamiltonian, self.states)
 
     def lowest_states(self, model: models.Model, parameters: Parameters, progress: bool) -> Any:
         return _lowest_states(model, self.states, progress)
