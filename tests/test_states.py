@@ -79,6 +79,7 @@ def test_central_probability_of_1200_spins():
 @pytest.mark.parametrize(
     "v", [[0.6, 0.8], [0.6, -0.8], [0, -1], [1, 0], [-3e200, 4e200j], [1, 1e-200]]
 )
+@pytest.mark.filterwarnings("ignore:divide by zero encountered in _binom_pdf")  # in SciPy 1.10
 def test_product_states_are_normalised(n, v):
     space = SymmetricSpace(n, 1)
     psi, unit = space.product_state(v), np.array(v) / np.abs(v).max()
