@@ -54,6 +54,10 @@ def solve(
     eps.setTolerances((tol or 1e-12 * width + margin * floor or 1.0) / margin, _MOST_RESTARTS)
     eps.setOperators(matrix)
     eps.setFromOptions()
+    if eps.getDimensions()[0] < k:
+        eps.setDimensions(k)
+    if eps.getType() in ("lobpcg", "gd", "jd", "rqcg") and "st_pc_type" not in PETSc.Options():
+        eps.getST().getKSP().getPC().setType("none")  # their default needs every diagonal entry
     if _dense(H, k):
         eps.setType(_EPS.Type.LAPACK)
     key, aim = _order(eps), eps.getTolerances()[0]

@@ -8,7 +8,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import threadpoolctl
@@ -64,14 +64,30 @@ def _roll_call(working: bool) -> bool:
 
 def _at_exit() -> None:
     """sys.exit passes no hook, and PETSc's own exit would wait for the other ranks for ever."""
-    if not MPI.Is_finalized() and _roll_call(False):
+    if MPI.Is_finalized():
+        return
+    leaving = _LEAVING.Ibarrier()
+    if (_statuses[-1] not in (None, 0) and not _completes(leaving)) or _roll_call(False):
         print(f"fockmap: rank {_EVERYONE.rank} has exited, but others need it", file=sys.stderr)
         _abort(1)
+    leaving.Wait()
 
 
-_EVERYONE = PETSc.COMM_WORLD.tompi4py().Dup()
+def _noting_status(leave: Callable[[Any], NoReturn]) -> Any:
+    """Python does not tell exit handlers whether the program failed."""
+
+    def note_and_leave(status: Any = None, /) -> NoReturn:
+        _statuses[-1] = status
+        leave(status)
+
+    return note_and_leave
+
+
+_statuses: list[Any] = [None]
+_EVERYONE, _LEAVING = (PETSc.COMM_WORLD.tompi4py().Dup() for _ in range(2))
 if MPI.COMM_WORLD.size > 1:
     sys.excepthook = _abort_after(sys.excepthook)
+    sys.exit = _noting_status(sys.exit)
     atexit.register(_at_exit)
 
 
@@ -148,8 +164,8 @@ def _limit_threads(stack: ExitStack) -> None:
         stack.enter_context(threadpoolctl.threadpool_limits(count, "blas"))
 
 
-def _all_arrive(mpi: Any) -> bool:
-    request, deadline = mpi.Ibarrier(), time.monotonic() + _PATIENCE
+def _completes(request: Any) -> bool:
+    deadline = time.monotonic() + _PATIENCE
     while not (arrived := request.Test()) and time.monotonic() < deadline:
         time.sleep(0.001)
     return bool(arrived)
@@ -179,6 +195,6 @@ def collective(
                     raise ValueError("install a PETSc configured --with-precision=double")
             yield ranks
         except BaseException as error:
-            if not _all_arrive(failures):
+            if not _completes(failures.Ibarrier()):
                 _abort(report(error))
             raise

@@ -164,7 +164,7 @@ def test_options_are_honoured():
     exact = np.linalg.eigvalsh(H.toarray())
     with options(eps_largest_real=True):
         assert_allclose(eigenstates(H, 3)[0], exact[-3:], atol=1e-9)
-    with options(eps_type="lobpcg", eps_tol=1e-7, st_pc_type="none"):
+    with options(eps_type="lobpcg", eps_tol=1e-7, eps_nev=1):
         assert_allclose(eigenstates(turned([0, 1, 1, 2], 7), 3)[0], [0, 1, 1], atol=1e-9)
     target = exact[200] + 0.3 * np.diff(exact[199:202]).min()
     with options(eps_target=target, eps_target_real=True, st_type="sinvert", eps_tol=1e-9):

@@ -98,8 +98,13 @@ H = models.dicke(100, 20, 1, 1, 0.1).hamiltonian
             "except TypeError: MPI.COMM_WORLD.Barrier()",
             "TypeError",
         ),
+        (
+            "import sys\npsi = fp.eigenstates(H)[1][0]\n"
+            "if MPI.COMM_WORLD.rank == 0: sys.exit('bad result')\npsi.dot(psi)",
+            "bad result",
+        ),
     ],
-    ids=["in the user's code", "sys.exit", "between PETSc's calls, and caught"],
+    ids=["in the user's code", "sys.exit", "between PETSc's calls", "sys.exit, then PETSc"],
 )
 def test_one_ranks_error_ends_them_all(script, message):
     done = mpi(3, "-c", PRELUDE + script)
