@@ -1,4 +1,4 @@
-"""Compile each src/NAME.pyx into fockmap.NAME.
+"""Compile each src/FOLDER/NAME.pyx into fockmap._kernels.FOLDER.NAME, and the public cython_api.
 
 FOCKMAP_ABI3=0 builds for this Python alone, in place of the stable ABI of 3.11 and later.
 FOCKMAP_CHECKED=1 restores Cython's bounds checks and adds AddressSanitizer and UBSan.
@@ -22,8 +22,8 @@ ABI3 = (
     and not sysconfig.get_config_var("Py_GIL_DISABLED")
 )
 BUILD = f"build/{'checked' if CHECKED else 'release'}-{'abi3' if ABI3 else 'native'}"
-HEADERS = sorted(p.as_posix() for p in Path("src").glob("*.h"))
-SHARED = "fockmap._cyutility"  # Cython's memoryview code, compiled once for all modules
+HEADERS = sorted(p.as_posix() for p in Path("src").rglob("*.h"))
+SHARED = "fockmap._kernels._cyutility"  # Cython's memoryview code, compiled once for all modules
 
 if sys.platform == "win32":
     compile_args, link_args = [], []
@@ -40,7 +40,7 @@ def extension(name: str, source: str) -> Extension:
     return Extension(
         name,
         [source],
-        include_dirs=["src"],
+        include_dirs=["src", *sorted({Path(header).parent.as_posix() for header in HEADERS})],
         depends=[*HEADERS, "setup.py"],
         define_macros=[("Py_LIMITED_API", "0x030B0000")] if ABI3 else [],
         py_limited_api=ABI3,
@@ -71,12 +71,17 @@ class BuildExt(build_ext):
         # A module from another kind of build would stay if it is newer, or be imported first if
         # its suffix is more specific.
         for pattern in ("*.so", "*.pyd"):
-            for stale in Path("fockmap").glob(pattern):
+            for stale in Path("fockmap").rglob(pattern):
                 stale.unlink()
         super().copy_extensions_to_source()
 
 
-kernels = [extension(f"fockmap.{p.stem}", p.as_posix()) for p in sorted(Path("src").glob("*.pyx"))]
+def module_name(source: Path) -> str:
+    parts = source.with_suffix("").parts[1:]
+    return ".".join(["fockmap", *["_kernels"] * (len(parts) > 1), *parts])
+
+
+kernels = [extension(module_name(p), p.as_posix()) for p in sorted(Path("src").rglob("*.pyx"))]
 
 setup(
     ext_modules=cythonize(

@@ -9,9 +9,9 @@ from types import ModuleType
 
 import numpy as np
 from _timing import at_most, best_times, heading, row
-from tables import TARGETS, Layout, layout
 
 import fockmap
+from tables import TARGETS, Layout, layout
 
 TESTS = Path(__file__).parent.parent / "tests"
 

@@ -11,7 +11,8 @@ from _timing import at_least, best_times, heading, row
 from numpy.typing import NDArray
 
 import fockmap
-from fockmap import _rounding, local
+from fockmap import local
+from fockmap._open import _rounding
 
 SX, SZ, DOWN = (local.spin(1, axis) for axis in "xz-")
 LOCAL_JUMPS = [0.05**0.5 * DOWN, 0.02**0.5 * SZ]

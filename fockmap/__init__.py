@@ -4,30 +4,44 @@ from importlib import import_module as _import_module
 from importlib.util import find_spec as _find_spec
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-if _find_spec("fockmap._counting") is None:
+if _find_spec("fockmap._kernels.tables.binomial") is None:
     raise ImportError(
         f"fockmap's compiled kernels are missing from {__path__[0]}. If that is a checkout, build "
         "them there with `pip install -e .`, or run Python from another directory to use an "
         "installed copy."
     )
 
-from . import local
-from ._errors import ConvergenceError, CutoffWarning
-from ._tables import basis, basisall, binomial, mapping, rank, ratios, ratiosall, sizes, unrank
-from ._threads import set_workers
+from . import _legacy, local
+from ._support._errors import ConvergenceError, CutoffWarning
+from ._support._threads import set_workers
+from ._tables import (
+    Basis,
+    Sizes,
+    basis,
+    basisall,
+    binomial,
+    mapping,
+    rank,
+    ratios,
+    ratiosall,
+    sizes,
+    unrank,
+)
 
 __version__ = "0.1.0"
 
+_legacy.register()
+
 # Imported at first use, as most of them load SciPy.
 _LATER = {
-    "Lindblad": "._lindblad",
-    "Evolution": "._evolve",
-    "eigenstates": "._eigenstates",
-    "evolve": "._evolve",
+    "Lindblad": "._open",
+    "Evolution": "._solvers",
+    "eigenstates": "._solvers",
+    "evolve": "._solvers",
     "fortran": ".fortran",
     "models": ".models",
-    "spectrum": "._spectrum",
-    "Operator": "._operator",
+    "spectrum": "._solvers",
+    "Operator": "._spaces",
     "ProductSpace": "._spaces",
     "Sector": "._spaces",
     "SymmetricSpace": "._spaces",
@@ -35,12 +49,9 @@ _LATER = {
 
 if _TYPE_CHECKING:
     from . import fortran, models
-    from ._eigenstates import eigenstates
-    from ._evolve import Evolution, evolve
-    from ._lindblad import Lindblad
-    from ._operator import Operator
-    from ._spaces import ProductSpace, Sector, SymmetricSpace
-    from ._spectrum import spectrum
+    from ._open import Lindblad
+    from ._solvers import Evolution, eigenstates, evolve, spectrum
+    from ._spaces import Operator, ProductSpace, Sector, SymmetricSpace
 else:
 
     def __getattr__(name: str) -> object:
@@ -55,6 +66,7 @@ else:
 
 
 __all__ = [
+    "Basis",
     "ConvergenceError",
     "CutoffWarning",
     "Evolution",
@@ -62,6 +74,7 @@ __all__ = [
     "Operator",
     "ProductSpace",
     "Sector",
+    "Sizes",
     "SymmetricSpace",
     "basis",
     "basisall",

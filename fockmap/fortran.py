@@ -4,151 +4,18 @@ Inputs stand in the original's order, and outputs are returned, as f2py would. T
 column per state, in Fortran order. `python -m fockmap.fortran` is the original's test program.
 """
 
-import warnings
-from collections.abc import Callable
-from typing import Any
+from ._tables._fortran import (
+    basis,
+    basisall,
+    binomial,
+    mapping,
+    permratios,
+    ratios,
+    ratiosall,
+    sizes,
+)
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
-
-from . import _basis, _memory, _tables
-from ._checks import INT32_MAX, brief, integer, integer_array
-from ._threads import run_chunks
-
-__all__ = [
-    "basis",
-    "basisall",
-    "binomial",
-    "mapping",
-    "permratios",
-    "ratios",
-    "ratiosall",
-    "sizes",
-]
-
-_CHUNK = 1 << 17  # entries
-
-
-def _expect(name: str, value: object, expected: int, meaning: str) -> None:
-    if (number := integer(name, value)) != expected:
-        raise ValueError(f"{name} must be {meaning}, which is {expected}, not {brief(number)}")
-
-
-def _check_sizes(n: int, mv: int, ntot: int, **arrays: ArrayLike) -> _tables.Sizes:
-    """The result of `sizes`, once the caller's copies of it have proved equal to it."""
-    right = sizes(n, mv)
-    source = f"that of fortran.sizes({n}, {mv})"
-    _expect("ntot", ntot, right.ntot, source)
-    for name, value in arrays.items():
-        if not np.array_equal(integer_array(name, value), expected := getattr(right, name)):
-            raise ValueError(f"{name} must be {source}, which starts {expected[:4].tolist()}")
-    return right
-
-
-def binomial(n: int, m: int) -> int:
-    """C(n, m), exact at any size; 0 where m > n."""
-    return _tables.binomial(n, integer("m", m))
-
-
-def sizes(n: int, mv: int) -> _tables.Sizes:
-    """(pntr, dims, ntot): the p-mode states are the dims[p] columns after column pntr[p]."""
-    pntr, dims, ntot = _tables.sizes(n, integer("mv", mv))
-    pntr -= 1
-    return _tables.Sizes(pntr, dims, ntot)
-
-
-def mapping(n: int, m: int, ntot: int) -> NDArray[Any]:
-    """map[l, j] = the 1-based index of state j with one more mode at level l; ntot = dims[n-1]."""
-    n, m = integer("n", n, 1), integer("m", m)
-    kind = np.int32 if _tables.dimension(n, m) <= INT32_MAX else np.int64
-    _expect("ntot", ntot, _tables.dimension(n - 1, m), "dims[n - 1]")
-    table = _tables.mapping(n, m, dtype=kind)
-    flat = table.reshape(-1)
-    run_chunks(lambda a, b: np.add(flat[a:b], 1, out=flat[a:b]), flat.size, 8 * _CHUNK)
-    return table.T
-
-
-def basisall(n: int, mv: int, pntr: ArrayLike, dims: ArrayLike, ntot: int) -> _tables.Basis:
-    """(freq, perm) of the states of p = 0..n modes; the last three arguments come from `sizes`."""
-    _check_sizes(n, mv, ntot, pntr=pntr, dims=dims)
-    freq, perm = _tables.basisall(n, mv)
-    return _tables.Basis(freq.T, perm)
-
-
-def basis(n: int, mv: int, pntr: ArrayLike, dims: ArrayLike, ntot: int) -> _tables.Basis:
-    """As `basisall`, but only p = 0, 1, n - 1 and n are set. The other columns are zero."""
-    n, mv = integer("n", n, 1, INT32_MAX), integer("mv", mv)
-    before, counts, ntot = _check_sizes(n, mv, ntot, pntr=pntr, dims=dims)
-    advice = "fockmap.basis holds only the states of n - 1 and n modes"
-    _memory.require(ntot * (4 * (mv + 1) + 8), f"fortran.basis(n={n}, mv={mv})", advice)
-    freq, perm = np.zeros((ntot, mv + 1), np.int32), np.zeros(ntot)
-    overflows = []
-
-    def fill(p: int) -> None:
-        first = int(before[p]) + 1
-
-        def part(a: int, b: int) -> None:
-            rows = slice(first + a, first + b)
-            overflows.append(_basis.basis(p, a, False, freq[rows], perm[rows]))
-
-        run_chunks(part, int(counts[p]), 16 * _CHUNK // (mv + 1) or 1)
-
-    for p in {0, 1, n - 1, n}:
-        fill(p)
-    if any(overflows):
-        message = "perm beyond float64 is inf; fockmap.basis with log=True gives ln(perm)"
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
-    return _tables.Basis(freq.T, perm)
-
-
-def _ratios(
-    mv: int, ntot: int, freq: ArrayLike, columns: int, modes: Callable[[int, int], Any]
-) -> NDArray[np.float64]:
-    """sqrt((f + 1) / (p + 1)) for the first `columns` states; those in a..b-1 have modes(a, b)."""
-    states = integer_array("freq", freq).T
-    if states.shape != (ntot, mv + 1):
-        raise ValueError(
-            f"freq must have shape (mv + 1, ntot) = ({brief(mv + 1)}, {brief(ntot)}), "
-            f"not {states.T.shape}"
-        )
-    _memory.require(8 * columns * (mv + 1), "the table of ratios")
-    out = np.empty((columns, mv + 1))
-
-    def fill(a: int, b: int) -> None:
-        part, p = out[a:b], np.broadcast_to(modes(a, b), b - a)
-        part[...] = states[a:b]  # a sum of floats cannot wrap
-        wrong = np.einsum("jl->j", part) != p
-        if wrong.any() or part.min() < 0:
-            j = int(np.argmax(wrong | (part < 0).any(axis=1)))
-            raise ValueError(
-                f"freq[:, {a + j}] must be counts that sum to p = {p[j]}, "
-                f"not {brief(states[a + j].tolist())}"
-            )
-        part += 1
-        part /= p[:, None] + 1.0
-        np.sqrt(part, out=part)
-
-    run_chunks(fill, columns, _CHUNK // (mv + 1) or 1)
-    return out.T
-
-
-def ratios(p: int, mv: int, ntot: int, freq: ArrayLike) -> NDArray[np.float64]:
-    """ratio[l, j] = sqrt((freq[l, j] + 1) / (p + 1)), for any `ntot` states of p modes."""
-    p, mv, ntot = integer("p", p, 0, 2**53 - 1), integer("mv", mv), integer("ntot", ntot)
-    return _ratios(mv, ntot, freq, ntot, lambda a, b: p)
-
-
-permratios = ratios  # its symbol in the original
-
-
-def ratiosall(n: int, mv: int, ntot: int, pntr: ArrayLike, freq: ArrayLike) -> NDArray[np.float64]:
-    """`ratios` for each state of p = 0..n-1 modes; `freq` comes from `basisall`."""
-    n, mv = integer("n", n), integer("mv", mv)
-    before, _, ntot = _check_sizes(n, mv, ntot, pntr=pntr)
-    return _ratios(
-        mv, ntot, freq, int(before[n]) + 1, lambda a, b: before.searchsorted(np.arange(a, b)) - 1
-    )
-
+__all__ = ["basis", "basisall", "binomial", "mapping", "permratios", "ratios", "ratiosall", "sizes"]
 
 if __name__ == "__main__":
     from ._cli._test_program import main

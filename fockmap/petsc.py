@@ -8,13 +8,12 @@ of petsc4py or mpi4py, by default all ranks. Importing this module starts PETSc 
 import os
 from typing import Any
 
-from . import _inputs, _petsc_eigenstates, _petsc_files, _petsc_matrix
-from ._checks import brief, integer
-from ._inputs import Array
-from ._model import Cutoffs
-from ._operator import Operator
-from ._petsc_ranks import PETSc, collective
-from ._spaces import Space
+from ._petsc import _eigenstates, _files, _matrix
+from ._petsc._ranks import PETSc, collective
+from ._spaces import Operator, Space
+from ._support import _inputs
+from ._support._checks import brief, integer
+from ._support._inputs import Array
 
 __all__ = ["eigenstates", "expect", "load", "save", "to_petsc"]
 
@@ -22,7 +21,7 @@ __all__ = ["eigenstates", "expect", "load", "save", "to_petsc"]
 def to_petsc(operator: Operator, comm: Any = None) -> Any:
     """The matrix as an exactly preallocated AIJ `PETSc.Mat`, in PETSc's default row layout."""
     with collective(comm) as ranks:
-        return _petsc_matrix.assemble(_petsc_matrix.check("operator", operator, ranks), ranks)
+        return _matrix.assemble(_matrix.check("operator", operator, ranks), ranks)
 
 
 def eigenstates(
@@ -34,15 +33,11 @@ def eigenstates(
     else ConvergenceError is raised. PETSc's options, such as -eps_ncv, override the defaults.
     """
     with collective(comm) as ranks:
-        H = _petsc_matrix.check("operator", operator, ranks)
+        H = _matrix.check("operator", operator, ranks)
         k = integer("k", k, 1, H.space.dim)
         tol = None if tol is None else _inputs.real("tol", tol, positive=True)
-        values, states, _ = _petsc_eigenstates.solve(H, k, tol, ranks)
-        if isinstance(cutoffs := H.space._watch, Cutoffs):
-            weights = _petsc_matrix.averages(cutoffs.tops, states, ranks)
-            with ranks.together():
-                if ranks.mpi.rank == 0:
-                    _petsc_eigenstates.warner(cutoffs, weights)()
+        values, states, _ = _eigenstates.solve(H, k, tol, ranks)
+        _eigenstates.top_weights(H, states, ranks)
         return values, states
 
 
@@ -52,18 +47,18 @@ def expect(operator: Operator, psi: Any) -> complex:
     psi is a `PETSc.Vec` in any row layout, and is not normalised.
     """
     with collective(_vector(psi).comm) as ranks:
-        operator = _petsc_matrix.check("operator", operator, ranks)
+        operator = _matrix.check("operator", operator, ranks)
         if psi.getSize() != operator.space.dim:
             raise ValueError(f"psi must have {operator.space.dim} amplitudes, not {psi.getSize()}")
         with ranks.together():
             _inputs.check_finite("psi", psi.array_r)
-        return _petsc_matrix.expectations(operator, [psi], ranks)[0]
+        return _matrix.expectations(operator, [psi], ranks)[0]
 
 
 def save(path: str | os.PathLike[str], psi: Any) -> None:
     """Write a `PETSc.Vec` in PETSc's binary format, completely or not at all."""
     with collective(_vector(psi).comm) as ranks:
-        _petsc_files.save(path, psi, ranks)
+        _files.save(path, psi, ranks)
 
 
 def load(path: str | os.PathLike[str], space: Space, comm: Any = None) -> Any:
@@ -71,8 +66,8 @@ def load(path: str | os.PathLike[str], space: Space, comm: Any = None) -> Any:
     with collective(comm) as ranks:
         if not isinstance(space, Space):
             raise TypeError(f"space must be a fockmap space or sector, not {brief(space)}")
-        _petsc_matrix.check_size(space.dim)
-        return _petsc_files.load(path, space.dim, ranks)
+        _matrix.check_size(space.dim)
+        return _files.load(path, space.dim, ranks)
 
 
 def _vector(psi: Any) -> Any:

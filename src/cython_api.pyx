@@ -4,11 +4,14 @@ from libc.stdint cimport INT32_MAX, INT64_MAX, int32_t, int64_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy
 
-from fockmap._basis cimport fill_basis
-from fockmap._blocks cimport fill_map, first_map_row, next_map_row
-from fockmap._counting cimport Cursor, advance, choose, dimension, fill_sizes, seek
-from fockmap._ranking cimport NEGATIVE_COUNT, rank_of, write_counts
-from fockmap._ratios cimport fill_ratios
+from fockmap._kernels.tables.basis cimport fill_basis
+from fockmap._kernels.tables.binomial cimport choose, dimension
+from fockmap._kernels.tables.mapping cimport fill_map, first_map_row, next_map_row
+from fockmap._kernels.tables.ranking cimport (
+    NEGATIVE_COUNT, Cursor, advance, rank_of, seek, write_counts
+)
+from fockmap._kernels.tables.ratios cimport fill_ratios
+from fockmap._kernels.tables.sizes cimport fill_sizes
 
 cdef struct Walk:
     Cursor state

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeAlias
 
-from .._checks import INT64_MAX, brief, window
+from .._support._checks import INT64_MAX, brief, window
 
 
 class Parser(argparse.ArgumentParser):

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 
-from .._errors import ConvergenceError
+from .._support._errors import ConvergenceError
 
 
 def _report(kind: str, message: object) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from .._checks import brief
+from .._support._checks import brief
 from ._arguments import Parser, real_number, whole_number
 
 Parameters = dict[str, Any]  # the keywords of a model's function

@@ -8,15 +8,15 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from .._model import Model
+from .._models import Model
 from ._exit import _report
 from ._keywords import Parameters
 from ._point import Job
 
 _argv, sys.argv = sys.argv, sys.argv[:1]  # our flags are not PETSc's, which come in PETSC_OPTIONS
 try:
-    from .. import _petsc_eigenstates, _petsc_matrix
-    from .._petsc_ranks import MPI, PETSc, Ranks, collective
+    from .._petsc import _eigenstates, _matrix
+    from .._petsc._ranks import MPI, PETSc, Ranks, collective
 finally:
     sys.argv = _argv
 
@@ -56,27 +56,24 @@ def _on_all_ranks(job: Job, parameters: Parameters, step: Callable[..., Any]) ->
         with collective(None, _report_alone) as ranks:
             with ranks.together():
                 model = job.model(parameters)
-            _petsc_matrix.check("the Hamiltonian", model.hamiltonian, ranks)
+            _matrix.check("the Hamiltonian", model.hamiltonian, ranks)
             return step(model, job.states, ranks)
     except PETSc.Error as error:
         raise ValueError(f"PETSc failed with {error}") from None
 
 
 def _require_room(model: Model, count: int, ranks: Ranks) -> None:
-    _petsc_eigenstates.require_memory(model.hamiltonian, count, ranks)
+    _eigenstates.require_memory(model.hamiltonian, count, ranks)
 
 
 def _lowest_states(model: Model, count: int, ranks: Ranks) -> dict[str, Any]:
-    values, states, residuals = _petsc_eigenstates.solve(model.hamiltonian, count, None, ranks)
+    values, states, residuals = _eigenstates.solve(model.hamiltonian, count, None, ranks)
     for psi in states:
         ranks.own(psi)
-    weights = _petsc_matrix.averages(model._cutoffs.tops, states, ranks)
-    with ranks.together():
-        if ranks.mpi.rank == 0:
-            _petsc_eigenstates.warner(model._cutoffs, weights)()
+    weights = _eigenstates.top_weights(model.hamiltonian, states, ranks)
     return {
         "energies": values.tolist(),
         "residuals": residuals,
-        "observables": _petsc_matrix.averages(model.observables, states, ranks),
+        "observables": _matrix.averages(model.observables, states, ranks),
         "top_weights": weights,
     }

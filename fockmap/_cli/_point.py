@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _vectors, models
-from .._eigenstates import eigenstates, require_memory
-from .._errors import CutoffWarning
-from .._inputs import Array
+from .. import _models
+from .._solvers import eigenstates, require_memory
+from .._support import _vectors
+from .._support._errors import CutoffWarning
+from .._support._inputs import Array
 from ._keywords import Parameters
 
 
@@ -35,8 +36,8 @@ class Job:
     frequencies: list[float] | None
     broadening: float
 
-    def model(self, parameters: Parameters) -> models.Model:
-        model: models.Model = getattr(models, self.function)(**parameters)
+    def model(self, parameters: Parameters) -> _models.Model:
+        model: _models.Model = getattr(_models, self.function)(**parameters)
         return model
 
     def check(self, parameters: Parameters) -> list[str]:
@@ -47,12 +48,12 @@ class Job:
         if self.frequencies and parameters.get("excitations") == 0:
             raise ValueError("--absorption needs excitations of at least 1")
         self.require_room(model, parameters)
-        return list(model._cutoffs.tops)
+        return list(model._tops)
 
-    def require_room(self, model: models.Model, parameters: Parameters) -> None:
-        require_memory(model.hamiltonian, self.states)
+    def require_room(self, model: _models.Model, parameters: Parameters) -> None:
+        require_memory(model.hamiltonian._map, self.states)
 
-    def lowest_states(self, model: models.Model, parameters: Parameters, progress: bool) -> Any:
+    def lowest_states(self, model: _models.Model, parameters: Parameters, progress: bool) -> Any:
         return _lowest_states(model, self.states, progress)
 
     def solve(self, parameters: Parameters, progress: bool) -> Point:
@@ -66,7 +67,7 @@ class Job:
         return Point(model.space.dim, **measured, absorption=absorption, warnings=told)
 
 
-def _lowest_states(model: models.Model, count: int, progress: bool) -> dict[str, Any]:
+def _lowest_states(model: _models.Model, count: int, progress: bool) -> dict[str, Any]:
     values, vectors = eigenstates(model.hamiltonian, count, progress=progress)
     residuals = []
     for value, psi in zip(values, vectors.T, strict=True):

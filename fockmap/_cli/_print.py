@@ -3,7 +3,7 @@
 import shutil
 import sys
 
-from .._progress import progress
+from .._support._progress import progress
 from ._stream import stream
 from ._table import Table
 from ._text import aligned

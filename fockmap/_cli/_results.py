@@ -8,8 +8,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .. import __version__
-from .._files import FORMAT_VERSION
-from .._inputs import Array
+from .._support._files import FORMAT_VERSION
+from .._support._inputs import Array
 from ._keywords import Parameters
 from ._point import Job, Point
 from ._sweep import Sweep

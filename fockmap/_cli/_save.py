@@ -9,9 +9,9 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from .._files import FORMAT_VERSION, atomic_write
-from .._memory import format_bytes
-from .._progress import progress
+from .._support._files import FORMAT_VERSION, atomic_write
+from .._support._memory import format_bytes
+from .._support._progress import progress
 from ._arguments import suffix
 from ._stream import stream
 from ._table import Table

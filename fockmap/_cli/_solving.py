@@ -6,10 +6,10 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 
-from .. import _memory
-from .._errors import ConvergenceError
-from .._files import _unwind_on_termination, atomic_write
-from .._progress import progress
+from .._support import _memory
+from .._support._errors import ConvergenceError
+from .._support._files import _unwind_on_termination, atomic_write
+from .._support._progress import progress
 from ._figure import new_figure, save_figure
 from ._results import Results
 from ._results_picture import draw_results

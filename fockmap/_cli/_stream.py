@@ -5,8 +5,8 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
-from .. import _memory
-from .._threads import workers
+from .._support import _memory
+from .._support._threads import workers
 
 Part = TypeVar("Part")
 _PART_BYTES = 1 << 22

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from .._checks import brief
+from .._support._checks import brief
 from ._arguments import real_number, whole_number
 from ._keywords import Parameters
 

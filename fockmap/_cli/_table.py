@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _memory
-from .._checks import INT32_MAX
+from .._support import _memory
+from .._support._checks import INT32_MAX
 from ._text import Cells, float_cells, integer_cells
 
 

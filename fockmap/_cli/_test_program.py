@@ -6,9 +6,8 @@ import sys
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from .. import fortran
-from .._checks import brief, integer
-from .._tables import mapping
+from .._support._checks import brief, integer
+from .._tables import mapping, sizes
 from ._arguments import Parser
 from ._exit import exit_status
 from ._stream import stream
@@ -62,7 +61,7 @@ def _run() -> None:
     ).parse_args()
     print("Give N and M:", flush=True)
     n, m = read_shape(sys.stdin.buffer)
-    pntr, dims, ntot = fortran.sizes(n, m)
+    pntr, dims, ntot = sizes(n, m)
     width = max(_WIDTH, len(str(dims[n] - 1)) + 1)
     stream(
         lambda rows: aligned([integer_cells(mapping(n, m, rows=rows), width)]),
@@ -72,7 +71,7 @@ def _run() -> None:
     )
     _print_list("ntot:", [ntot])
     _print_list("dim :", dims.tolist())
-    _print_list("pntr:", pntr.tolist())
+    _print_list("pntr:", (pntr - 1).tolist())  # there, the column before the first
 
 
 def main() -> int:

@@ -5,8 +5,8 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from .._checks import INT32_MAX
-from .._files import atomic_write
+from .._support._checks import INT32_MAX
+from .._support._files import atomic_write
 from .._tables import dimension, mapping
 from ._arguments import Commands, add_shape, add_table_options, chosen_rows
 from ._figure import add_plot_option, new_figure, save_figure

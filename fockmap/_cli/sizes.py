@@ -4,8 +4,8 @@ import math
 from argparse import Namespace
 from decimal import Decimal
 
-from .._checks import INT32_MAX, INT64_MAX
-from .._memory import format_bytes
+from .._support._checks import INT32_MAX, INT64_MAX
+from .._support._memory import format_bytes
 from ._arguments import Commands, add_shape
 
 _MOST_DIGITS = 10_000

@@ -1,6 +1,0 @@
-from typing import Any
-
-from numpy.typing import NDArray
-
-def binomial(n: int, r: int) -> int: ...
-def sizes(m: int, start: int, pntr: NDArray[Any], dims: NDArray[Any]) -> None: ...

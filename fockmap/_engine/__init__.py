@@ -1,0 +1,37 @@
+"""From an operator's terms to a plan, its products with vectors, and the rows of its matrix.
+
+An `Ordering` says which states there are. An `Expression` is an operator as it was written, in
+terms of `Polynomial`s. An `Evaluation` joins the two, and is the `LinearMap` that solvers see.
+"""
+
+from ._action import Action
+from ._evaluation import Evaluation
+from ._expression import Expression
+from ._linear import LinearMap, Multiply
+from ._ordering import MOST_CHARGE, Factors, Ordering, indices, pieces
+from ._polynomial import NONE, Polynomial
+from ._restricting import charge, expanded, restricted, times
+from ._stored import stored_multiplier
+from ._two_body import pairwise, two_body
+
+__all__ = [
+    "MOST_CHARGE",
+    "NONE",
+    "Action",
+    "Evaluation",
+    "Expression",
+    "Factors",
+    "LinearMap",
+    "Multiply",
+    "Ordering",
+    "Polynomial",
+    "charge",
+    "expanded",
+    "indices",
+    "pairwise",
+    "pieces",
+    "restricted",
+    "stored_multiplier",
+    "times",
+    "two_body",
+]

@@ -1,0 +1,157 @@
+"""A polynomial acting in a space: its products with vectors, and the rows of its matrix."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from .._kernels.operators import assembly as _assembly
+from .._kernels.operators.moves import Moves
+from .._kernels.operators.product import Plan
+from .._support import _memory
+from .._support._checks import INT32_MAX
+from .._support._inputs import Array
+from .._support._threads import run_chunks
+from .._support._vectors import doubles
+from . import _planning
+from ._ordering import Ordering, indices
+from ._polynomial import Polynomial
+from ._tries import plant
+
+_USE_ROWS = "take a part at a time with rows=slice(start, stop), or use the operator as it is"
+_FEWEST_FOR_BLOCKS = 30_000  # states
+
+
+class Action:
+    """What is built for the kernels is built at first use, and is small whatever the space."""
+
+    def __init__(self, terms: Polynomial, ordering: Ordering) -> None:
+        self._given, self.ordering = terms, ordering
+
+    @cached_property
+    def terms(self) -> Polynomial:
+        return self._given.unpaired()
+
+    @cached_property
+    def _moves(self) -> Moves:
+        return plant(self.terms, self.ordering)
+
+    @cached_property
+    def density(self) -> float:
+        """About how many entries a row has, and at least one."""
+        return max(float(self._lengths(self.ordering.sample()).mean()), 1.0)
+
+    @cached_property
+    def _outline(self) -> _planning.Outline:
+        return _planning.Outline(self.terms, self.ordering, self.density)
+
+    @property
+    def cost(self) -> float:
+        """About how many nanoseconds a product takes."""
+        return self._outline.cost
+
+    @cached_property
+    def _plan(self) -> Plan:
+        return self._outline.build(apart=False)
+
+    def _chunk(self) -> int:
+        return int((1 << 17) / self.density) + 1
+
+    def multiply(self, x: Array, y: Array) -> None:
+        """y = A x, for C-ordered vectors, or blocks of shape (dim, columns)."""
+        plan, source, target = self._plan, *(doubles(v.reshape(len(v), -1)) for v in (x, y))
+        chunk = _planning.chunk(len(x), self.cost * target[0].size)
+        run_chunks(lambda a, b: plan.multiply(source, target, a, b), len(x), chunk)
+
+    def overlaps(self, x: Array) -> Array:
+        """<x|term|x> for each of the terms, which must be real."""
+        plan, source = self._separate_plan, doubles(x[:, None])
+        chunk = max(_planning.chunk(len(x), self.cost), len(x) * len(self.terms) >> 17)
+        sums = np.zeros((-(-len(x) // chunk), len(self.terms)), complex)
+        flat = sums.view(float)
+        run_chunks(lambda a, b: plan.overlaps(source, flat[a // chunk], a, b), len(x), chunk)
+        total: Array = sums.sum(axis=0)
+        return total
+
+    @cached_property
+    def _separate_plan(self) -> Plan:
+        return self._outline.build(apart=True)
+
+    def _lengths(self, rows: Array) -> Array:
+        lengths = np.empty(len(rows), np.int64)
+        _assembly.count(self.ordering.layout, self._moves, rows, lengths)
+        return lengths
+
+    @cached_property
+    def _row_plan(self) -> Plan | None:
+        """For ranges of rows, where blocks save time. Any range then has the same bits."""
+        if self.ordering.dim < _FEWEST_FOR_BLOCKS:
+            return None
+        outline = _planning.Outline(self.terms, self.ordering, self.density, by_rows=True)
+        return outline.build(apart=False) if len(outline.stages) > 1 else None
+
+    def csr(self, rows: range | Array) -> Any:
+        """Those rows: a first pass counts their entries, and a second writes them in place."""
+        layout, moves, kind = self.ordering.layout, self._moves, self.terms.values.dtype
+        what = f"a sparse matrix of {len(rows)} rows"
+        if len(rows) > 256:
+            guess = self._lengths(self.ordering.sample(rows)).mean() * 0.9
+            _memory.require(len(rows) * (12 + guess * (4 + kind.itemsize)), what, _USE_ROWS)
+        ends = np.zeros(len(rows) + 1, np.int64)
+        plan = self._row_plan if isinstance(rows, range) else None
+
+        def count(a: int, b: int) -> None:
+            if plan:
+                plan.count(len(self.terms), int(rows[a]), ends[a + 1 : b + 1])
+            else:
+                ends[a + 1 : b + 1] = self._lengths(indices(rows[a:b]))
+
+        run_chunks(count, len(rows), self._chunk() * (4 if plan else 1))
+        size = int(np.cumsum(ends, out=ends)[-1])
+        index = np.dtype(np.int32 if max(size, layout.dim) <= INT32_MAX else np.int64)
+        _memory.require(size * (index.itemsize + kind.itemsize), what, _USE_ROWS)
+        ends = ends.astype(index, copy=False)
+        columns, data = np.empty(size, index), np.empty(size, kind)
+
+        def fill(a: int, b: int) -> None:
+            part = slice(ends[a], ends[b])
+            out = columns[part], data[part].view(float)
+            if not plan:
+                _assembly.fill(layout, moves, indices(rows[a:b]), *out)
+            elif len(out[0]):
+                plan.fill(len(self.terms), int(rows[a]), int(rows[a]) + b - a, *out)
+
+        run_chunks(fill, len(rows), self._chunk() * (1 if size < 1 << 22 else 4))
+        matrix = scipy.sparse.csr_array((data, columns, ends), shape=(len(rows), layout.dim))
+        matrix.has_canonical_format = True
+        return matrix
+
+    def _discs(self, start: int, stop: int) -> tuple[Array, Array]:
+        centres, radii = np.empty(stop - start, complex), np.empty(stop - start)
+        rows = indices(range(start, stop))
+        _assembly.discs(self.ordering.layout, self._moves, rows, doubles(centres), radii)
+        return centres, radii
+
+    def diagonal(self, out: Array) -> None:
+        part = Action(self.terms.diagonal(), self.ordering)
+
+        def fill(a: int, b: int) -> None:
+            centres = part._discs(a, b)[0]
+            out[a:b] = centres if out.dtype == complex else centres.real
+
+        run_chunks(fill, len(out), part._chunk() // 4 + 1)
+
+    @cached_property
+    def gershgorin(self) -> tuple[float, float, float]:
+        """Bounds on the real parts of the eigenvalues, and the largest absolute row sum."""
+        found = []
+
+        def work(a: int, b: int) -> None:
+            centres, radii = self._discs(a, b)
+            ends = centres.real - radii, centres.real + radii, np.abs(centres) + radii
+            found.append((ends[0].min(), ends[1].max(), ends[2].max()))
+
+        run_chunks(work, self.ordering.dim, self._chunk())
+        lows, highs, sums = zip(*found, strict=True)
+        return float(min(lows)), float(max(highs)), float(max(sums))

@@ -1,0 +1,1 @@
+"""Counting tables of spaces, and the matrix elements of polynomials by rows and by blocks."""

@@ -1,0 +1,16 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+from .layout import Layout
+
+def split(
+    whole: Layout,
+    rest: Layout,
+    first: int,
+    k: int,
+    start: int,
+    start_column: int,
+    psi: NDArray[Any],
+    out: NDArray[Any],
+) -> None: ...

@@ -1,0 +1,1 @@
+"""The seven routines under their own names, and the ranking of states that they share."""

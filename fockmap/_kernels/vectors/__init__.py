@@ -1,0 +1,1 @@
+"""Sums of long vectors, and their products with stored matrices."""

@@ -1,0 +1,288 @@
+"""Permutation-invariant Lindblad equations, as operators on the space with d^2 levels."""
+
+import functools
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from .._solvers import Driven, Meter, Steps, System, require_vectors
+from .._spaces import (
+    Operator,
+    WholeSpace,
+    as_operator,
+    unit,
+)
+from .._support import _inputs, _vectors
+from .._support._checks import brief, flag, integer
+from .._support._inputs import Array
+from .._support._names import public
+from .._support._progress import progress as progress_bar
+from . import _rounding, _steady, _taylor
+from ._doubling import Doubled, charges_of
+
+_SLACK = 1e-8  # of a given density matrix's trace, symmetry and positivity
+_KEPT_BYTES = 1 << 28  # of the vectors that measure recent observables
+_EQUATION = "_loss", "_commutators", "_generators"
+
+
+def _listed(name: str, given: Any) -> list[tuple[str, Any]]:
+    if (hasattr(given, "shape") and len(given.shape) < 3) or not isinstance(given, Iterable):
+        raise TypeError(f"{name} must be a list, not {brief(given)}")
+    return [(f"{name}[{i}]", item) for i, item in enumerate(given)]
+
+
+def _require_density_matrix(name: str, matrix: Array) -> None:
+    if np.abs(matrix - matrix.conj().T).max() > _SLACK:
+        raise ValueError(f"{name} is not a density matrix: it is not Hermitian")
+    if abs(matrix.trace() - 1) > _SLACK:
+        raise ValueError(f"{name} is not a density matrix: its trace is {matrix.trace().real:.9g}")
+    if (lowest := np.linalg.eigvalsh(matrix)[0]) < -_SLACK:
+        raise ValueError(f"{name} is not a density matrix: it has a probability of {lowest:.2g}")
+
+
+@public()
+class Lindblad(System):
+    """d rho/dt = -i [H, rho] + sum over jumps C of C rho C^H - (C^H C rho + rho C^H C) / 2.
+
+    H is an Operator, or a list as for `evolve`. `jumps` are Operators. Each of `local_jumps` is a
+    d x d matrix, or (matrix, on) on a product, that acts on each subsystem by itself. Rates are
+    folded in, as square roots. With `charges`, as for a sector, only the entries whose bra and ket
+    have the same charge are kept.
+    """
+
+    def __init__(
+        self,
+        H: Any,
+        jumps: Iterable[Operator] = (),
+        local_jumps: Iterable[Any] = (),
+        *,
+        charges: Any = None,
+        modulus: int | None = None,
+    ) -> None:
+        self._place(H, charges, modulus)
+        space, doubled = self._space, self._doubled
+        collective = [self._checked(*named) for named in _listed("jumps", jumps)]
+        local = [self._local(*named) for named in _listed("local_jumps", local_jumps)]
+        self._jumps: tuple[list[Operator], list[tuple[Any, int]]] | None = collective, local
+
+        loss = self._H.operators[0]._scaled(0.0)
+        gain = doubled.left(loss)
+        for jump in collective:
+            gain += doubled.left(jump) @ doubled.right(jump.H)
+            loss += jump.H @ jump
+        for C, on in local:
+            gain += doubled.parent.collective(scipy.sparse.kron(C, C.conj()), on=on)
+            loss += space.collective(C.conj().T @ C, on=on)
+        self._loss = loss
+        decay = gain - 0.5 * (doubled.left(loss) + doubled.right(loss))
+        self._commutators = [
+            doubled.conserving("H", -1j * (doubled.left(term) - doubled.right(term)))
+            for term in self._H.operators
+        ]
+        constant = self._commutators[0] + doubled.conserving("the jumps", decay)
+        self._generators = [constant, *self._commutators[1:]]
+
+    def _place(self, H: Any, charges: Any, modulus: int | None) -> None:
+        self._H = Driven(H)
+        if not isinstance(self._H.space, WholeSpace):
+            raise ValueError("H must act in a whole space, not a sector; give Lindblad the charges")
+        self._space: WholeSpace = self._H.space
+        self._doubled = Doubled(self._space, charges, modulus)
+        kept = max(1, min(16, _KEPT_BYTES // (32 * self._doubled.space.dim)))
+        self._functionals = functools.lru_cache(kept)(self._doubled.functionals)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        H = self._H.listed(self._H.operators)
+        keywords = {"charges": self._doubled.charges, "modulus": self._doubled.modulus}
+        make = functools.partial(Lindblad, **keywords)
+        if self._jumps is None:
+            return make, (H,), {name: getattr(self, name) for name in _EQUATION}
+        collective, local = self._jumps
+        return make, (H, collective, local)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Version 1 did not keep the jumps, but only the operators that were made of them."""
+        if "_doubled" in state:
+            H, old = state["_H"], state["_doubled"]
+            terms = [H.operators[0], *zip(H.operators[1:], H.functions, strict=True)]
+            self._place(terms, *charges_of(old.space, H.space))
+        self._jumps = None
+        vars(self).update({name: state[name] for name in _EQUATION})
+
+    def _checked(self, name: str, given: Any) -> Operator:
+        operator = as_operator(name, given)
+        if operator.space != self._space:
+            raise ValueError(f"{name} acts in {operator.space!r}, but H in {self._space!r}")
+        return operator
+
+    def _local(self, name: str, jump: Any) -> tuple[Any, int]:
+        two = isinstance(jump, tuple | list) and len(jump) == 2
+        if two and callable(jump[1]):
+            raise TypeError(f"{name} cannot depend on time; only H can")
+        paired = two and _inputs.is_scalar(jump[1]) and not _inputs.is_scalar(jump[0])
+        if not paired and len(self._doubled.sizes) > 1:
+            raise TypeError(f"{name} must be a pair (matrix, on), as H acts in a product")
+        matrix, on = jump if paired else (jump, 0)
+        on = integer(f"on of {name}", on, 0, len(self._doubled.sizes) - 1)
+        return _inputs.matrix(name, matrix, self._doubled.sizes[on]), on
+
+    def __repr__(self) -> str:
+        return f"<Lindblad equation on {self._space!r}: {self._doubled.space.dim} entries>"
+
+    @property
+    def liouvillian(self) -> Any:
+        """The Operator L of d rho/dt = L rho; a list [L0, (L1, f), ...] if H depends on time."""
+        return self._H.listed(self._generators)
+
+    @functools.cached_property
+    def _bounds(self) -> Array:
+        """A bound on each generator in the trace norm. H is checked here, as both need memory."""
+        doubled = self._doubled
+        if self._H.functions:
+            self._H.check_with([doubled.inside(doubled.left(term)) for term in self._H.operators])
+        elif not doubled.is_hermitian(self._H.operators[0]):
+            raise ValueError("H must be Hermitian")
+        bounds = np.array([commutator._map.norm() for commutator in self._commutators])
+        bounds[0] += 2 * doubled.inside(doubled.left(self._loss))._map.norm()
+        return bounds
+
+    # States
+
+    def _outside(self, name: str) -> ValueError:
+        return ValueError(
+            f"{name} has coherence between different charges, which this system leaves out; "
+            "remove it, or make the system without charges"
+        )
+
+    def product_state(self, *single: Any) -> Array:
+        """Every subsystem of a factor in the same state: a vector or a d x d density matrix."""
+        doubled, matrices = self._doubled, []
+        charges = np.split(doubled.ordering.level_charges, doubled.ordering.starts[1:])
+        for on, (name, given) in enumerate(self._space._one_each("single", single)):
+            d, matrix = doubled.sizes[on], _inputs.floating(_inputs.array(name, given))
+            _inputs.check_finite(name, matrix)
+            if matrix.shape == (d, d) and d > 1:
+                _require_density_matrix(name, matrix)
+                matrix = (matrix + matrix.conj().T) / (2 * matrix.trace().real)
+            elif matrix.shape not in ((d,), (d, 1)):
+                raise ValueError(f"{name} must have shape ({d},) or ({d}, {d}), not {matrix.shape}")
+            elif not matrix.any():
+                raise ValueError(f"{name} must not be zero")
+            else:
+                v = unit(matrix.ravel())
+                matrix = np.outer(v, v.conj())
+            if np.abs(matrix.ravel()[charges[on] != 0]).max(initial=0) > 1e-14:
+                raise self._outside(name)
+            matrices.append(_inputs.without_zero_imag(matrix))
+        require_vectors("a density matrix", self._generators[0]._map, 4, complex)
+        rho = doubled.product(matrices).astype(complex, copy=False)
+        rho /= doubled.trace(rho).real
+        return rho
+
+    def pure_state(self, psi: Any) -> Array:
+        """|psi><psi|, normalised, for any state psi of the space in which H acts."""
+        psi = _inputs.vector("psi", psi, self._space.dim)
+        if not psi.any():
+            raise ValueError("psi must not be zero")
+        require_vectors("a density matrix", self._generators[0]._map, 1, complex)
+        rho = self._doubled.outer(unit(psi))
+        if _vectors.norm(rho) < 1 - 1e-13:
+            raise self._outside("psi")
+        return rho
+
+    def _vector(self, name: str, rho: Any) -> Array:
+        given, dim = _inputs.array(name, rho), self._doubled.space.dim
+        if given.shape not in ((dim,), (dim, 1)):
+            raise ValueError(
+                f"{name} must be a density matrix of this system, with shape ({dim},) as from "
+                f"product_state or pure_state, not shape {given.shape}"
+            )
+        return _inputs.vector(name, given, dim).astype(complex, copy=False)
+
+    def _initial(self, state: Any) -> Array:
+        """What can be checked without diagonalising it."""
+        doubled, x = self._doubled, self._vector("state", state)
+        if _vectors.norm(x - doubled.adjoint(x)) > _SLACK * _vectors.norm(x):
+            raise ValueError("state is not a density matrix: it is not Hermitian")
+        for on, (n, _) in enumerate(doubled.single.factors):
+            _require_density_matrix(
+                "state", doubled.marginal(x, on) if n else np.array([[doubled.trace(x)]])
+            )
+        populations = x.real[doubled.identity != 0]
+        if _vectors.norm(x) > 1 + _SLACK or populations.min() < -_SLACK * _vectors.norm(x):
+            raise ValueError("state is not a density matrix: it has a negative probability")
+        return x
+
+    # Values
+
+    def _total(self, state: Array) -> float:
+        return self._doubled.trace(state).real
+
+    def _meter(self, name: str, observable: Operator) -> Meter:
+        self._checked(name, observable)
+        doubled = self._doubled
+        require_vectors("an expectation value", self._generators[0]._map, 6, complex)
+        own, adjoint = self._functionals(observable)
+        hermitian = own is adjoint
+        scale = max(observable._map.norm(), observable._expression.scale)
+
+        def meter(x: Array) -> complex:
+            value = _vectors.dot(own, x)
+            mirrored = (value if hermitian else _vectors.dot(adjoint, x)).conjugate()
+            size = max(scale * abs(doubled.trace(x)), abs(value))
+            _rounding.check(name, abs(value - mirrored) / 2, size)
+            return (value + mirrored).real / 2 if hermitian else (value + mirrored) / 2
+
+        return meter
+
+    def expect(self, op: Operator, rho: Any) -> complex:
+        """Tr(op rho), for any Operator of the space in which H acts: a float if op is Hermitian."""
+        value: complex = self._meter("op", op)(self._vector("rho", rho))
+        return value
+
+    def reduced_density_matrix(self, rho: Any, *, on: int | None = None) -> Array:
+        """The d x d density matrix of one subsystem of the factor `on`."""
+        on = self._space._on(on)
+        if self._doubled.single.factors[on][0] == 0:
+            raise ValueError(f"on={on} is a factor with no subsystems")
+        matrix = self._doubled.marginal(self._vector("rho", rho), on)
+        _rounding.check("the reduced state", np.abs(matrix - matrix.conj().T).max() / 2)
+        result: Array = (matrix + matrix.conj().T) / 2
+        return result
+
+    # Solvers
+
+    def _steps(self, state: Any, times: Array, max_step: float) -> Steps:
+        count = 10 + (_taylor.DEGREE + 3) * bool(self._H.functions)
+        require_vectors("evolution", self._generators[0]._map, count, complex)
+        x, bounds = self._initial(state), self._bounds
+        multipliers = [generator._map.multiplier() for generator in self._generators]
+        trace = self._doubled.trace(x)
+        weight = _vectors.norm(self._doubled.identity)
+        for t, current in _taylor.steps(self._H, multipliers, bounds, weight, x, times, max_step):
+            _rounding.check(f"the trace at t={t:g}", abs(self._doubled.trace(current) - trace))
+            yield t, current
+
+    def steady_state(self, *, max_products: int = 1_000_000, progress: bool = False) -> Array:
+        """The density matrix that does not change. It is a ValueError if there are several."""
+        max_products, progress = (
+            integer("max_products", max_products, 1),
+            flag("progress", progress),
+        )
+        if self._H.functions:
+            raise ValueError("a steady state needs an H that does not depend on time")
+        L, doubled = self._generators[0]._map, self._doubled
+        require_vectors("a steady state", L, 10, complex)
+        bound = float(self._bounds[0]) or 1.0
+        with (
+            _vectors.serial_blas(),
+            progress_bar(None, "steady state", "products", progress) as bar,
+        ):
+            rho = _steady.Solver(L, bound, doubled, max_products, bar.update).state()
+        for on, (n, _) in enumerate(doubled.single.factors):
+            if n:
+                self.reduced_density_matrix(rho, on=on)
+        self._watch([rho])
+        return rho

@@ -1,0 +1,29 @@
+"""Estimate what rounding does to the observables of an open system.
+
+No norm of the vector bounds that: an observable can weigh an entry by up to d^(n/2). So solvers
+add a small imaginary error to each entry, as large as their own. It makes the density matrix
+slightly non-Hermitian, and that part evolves apart from the rest, just as the true errors do. How
+far an observable sees it measures how far it can be trusted.
+"""
+
+import numpy as np
+
+from .._support import _vectors
+from .._support._errors import ConvergenceError
+from .._support._inputs import Array
+
+LIMIT = 1e-9  # on the estimate, relative to the observable's largest possible value
+ADVICE = "use fewer subsystems or, if frequencies far exceed rates, a rotating frame or charges"
+
+
+def noise(size: int) -> Array:
+    """Imaginary relative errors, the size of one rounding."""
+    return 2j * np.finfo(float).eps * _vectors.random(size, float, 3)
+
+
+def check(what: str, error: float, scale: float = 1.0) -> None:
+    if not error <= LIMIT * scale:
+        raise ConvergenceError(
+            f"rounding has cost {what} too many digits: its relative error is about "
+            f"{error / scale:.1g}, above {LIMIT:g}; {ADVICE}"
+        )

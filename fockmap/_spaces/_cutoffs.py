@@ -1,0 +1,41 @@
+"""Watch the modes that a model truncates, and warn where a state reaches their top levels."""
+
+import sys
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from types import FrameType
+
+import numpy as np
+
+from .._engine import Expression, Polynomial
+from .._support._errors import CutoffWarning
+from ._operator import Operator
+from ._space import Space
+
+TOP_WEIGHT_LIMIT = 1e-4
+_PACKAGE = Path(__file__).parent.parent
+
+
+def top_operators(space: Space) -> dict[str, Operator]:
+    """For each of the space's cutoffs, the operator that counts subsystems on its top levels."""
+    tops = {}
+    for name, levels in space._cutoffs:
+        column = np.array(levels, np.int32)[:, None]
+        tops[name] = Operator(space, Expression(Polynomial(column, column, np.ones(len(levels)))))
+    return tops
+
+
+def warn_of_cutoffs(weights: Mapping[str, float]) -> None:
+    """Warn of each top weight that is too high, at the line where the user's code called ours."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and _PACKAGE in Path(frame.f_code.co_filename).parents:
+        frame, level = frame.f_back, level + 1
+    for name, weight in weights.items():
+        if weight > TOP_WEIGHT_LIMIT:
+            message = (
+                f"the cutoff {name} is too low: its top level holds a weight of {weight:.2g}, "
+                f"above {TOP_WEIGHT_LIMIT:g}"
+            )
+            warnings.warn(message, CutoffWarning, stacklevel=level)

@@ -1,0 +1,116 @@
+"""Share a range of rows among Python threads that run nogil kernels.
+
+There is no OpenMP, which hangs after fork. Chunks never depend on the number of threads, so
+neither do results, and the calling thread sees Ctrl-C between its chunks.
+"""
+
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from contextvars import ContextVar
+
+from ._checks import integer
+from ._names import public
+
+_MOST_WORKERS = 1024
+_chosen: ContextVar[int | None] = ContextVar("fockmap_workers", default=None)
+_pool: ThreadPoolExecutor
+
+
+def _new_pool() -> None:
+    global _pool
+    _pool = ThreadPoolExecutor(_MOST_WORKERS, "fockmap")  # threads start on demand
+
+
+_new_pool()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_new_pool)  # the parent's threads are gone
+
+
+@public()
+class set_workers:
+    """Use `k` threads: inside a `with` block, or from now on if called as a plain function.
+
+    The setting belongs to the calling thread. The default is FOCKMAP_NUM_THREADS, else
+    OMP_NUM_THREADS, else the number of cores that the process may use.
+    """
+
+    def __init__(self, k: int) -> None:
+        self._count = integer("k", k, 1, _MOST_WORKERS)
+        self._previous = _chosen.get()
+        _chosen.set(self._count)
+
+    def __enter__(self) -> None:
+        _chosen.set(self._count)
+
+    def __exit__(self, *exception: object) -> None:
+        _chosen.set(self._previous)
+
+
+def workers() -> int:
+    """The number of threads that a large job uses now."""
+    if (count := _chosen.get()) is not None:
+        return count
+    if text := os.environ.get("FOCKMAP_NUM_THREADS", "").strip():
+        if not text.isdecimal():
+            raise ValueError(f"FOCKMAP_NUM_THREADS must be a positive integer, not {text!r}")
+        return integer("FOCKMAP_NUM_THREADS", int(text), 1, _MOST_WORKERS)
+    # OpenMP allows a list, one count for each nesting level. A bad value is not ours to refuse.
+    text = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    if text.isdecimal() and int(text) > 0:
+        return min(int(text), _MOST_WORKERS)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_WORKERS)
+
+
+def run_chunks(work: Callable[[int, int], object], rows: int, chunk: int) -> None:
+    """Call `work(start, stop)` once for each `chunk` rows of `rows`; one chunk stays serial.
+
+    No thread is still working when this returns or raises.
+    """
+    if rows <= chunk:
+        if rows:
+            work(0, rows)
+        return
+    lock, chunks = threading.Lock(), -(-rows // chunk)
+    threads = min(workers(), chunks)
+    # Each thread starts in a region of its own, so that two seldom fault on the same huge page.
+    # When that is done, it takes chunks from the far end of the region that has most left.
+    left = [range(chunks * i // threads, chunks * (i + 1) // threads) for i in range(threads)]
+
+    def take(own: int) -> int | None:
+        with lock:
+            if left[own]:
+                index, left[own] = left[own][0], left[own][1:]
+                return index
+            other = max(range(threads), key=lambda i: len(left[i]))
+            if left[other]:
+                index, left[other] = left[other][-1], left[other][:-1]
+                return index
+        return None
+
+    def abandon() -> None:
+        with lock:
+            left[:] = [range(0)] * threads
+
+    def drain(own: int) -> None:
+        try:
+            while (index := take(own)) is not None:
+                work(index * chunk, min((index + 1) * chunk, rows))
+        finally:
+            abandon()  # after a failure, the others stop too
+
+    helpers: list[Future[None]] = []
+    try:
+        with suppress(RuntimeError):  # no thread to be had: this one does the work
+            for own in range(1, threads):
+                helpers.append(_pool.submit(drain, own))
+        drain(0)
+    finally:
+        abandon()
+        failures = [helper.exception() for helper in helpers if not helper.cancel()]
+    for failure in failures:
+        if failure is not None:
+            raise failure

@@ -1,0 +1,72 @@
+"""What users stored with a release, or compiled against it, keeps working."""
+
+import pickle
+import pickletools
+import runpy
+import shutil
+from pathlib import Path
+
+import compiling
+import numpy as np
+import pytest
+
+import fockmap
+
+RELEASE = Path(__file__).parent / "data/release_87d9df8"
+CHECK, MORE = (runpy.run_path(str(RELEASE / name)) for name in ("check.py", "more.py"))
+STORED = [(CHECK, "objects.pickle", "numbers.npz"), (MORE, "more.pickle", "more.npz")]
+# Such a pickle names `numpy._core`, which NumPy has had since 1.26.
+old_pickles = pytest.mark.skipif(
+    np.lib.NumpyVersion(np.__version__) < "1.26.1", reason="NumPy 2 wrote the stored pickles"
+)
+
+
+@old_pickles
+def test_the_releases_own_check(capsys):
+    runpy.run_path(str(RELEASE / "check.py"), run_name="__main__")
+    assert "still holds" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("script", "pickled", "numbers"), STORED, ids=["objects", "more"])
+@pytest.mark.parametrize("origin", ["made", pytest.param("stored", marks=old_pickles)])
+def test_objects_hold_their_numbers_through_pickles(script, pickled, numbers, origin):
+    stored = (RELEASE / pickled).read_bytes()
+    objects = pickle.loads(stored) if origin == "stored" else script["objects"]()
+    with np.load(RELEASE / numbers) as expected:
+        for _ in range(2):
+            for name, value in script["numbers"](objects).items():
+                CHECK["same"](name, value, expected[name])
+            data = pickle.dumps(objects)
+            objects = pickle.loads(data)
+    words = {word for _, word, _ in pickletools.genops(data) if isinstance(word, str)}
+    assert {word for word in words if word.startswith("fockmap")} == {"fockmap", "fockmap.models"}
+
+
+def test_public_objects_have_public_names():
+    for module in (fockmap, fockmap.local, fockmap.models, fockmap.fortran):
+        for name in module.__all__:
+            if callable(value := getattr(module, name)):
+                assert value.__module__ == module.__name__, name
+                assert pickle.loads(pickle.dumps(value)) is value
+
+
+def test_an_extension_compiled_against_the_release(tmp_path):
+    """Cython finds the old declarations first, and the extension then imports today's module."""
+    (tmp_path / "old/fockmap").mkdir(parents=True)
+    (tmp_path / "old/fockmap/__init__.pxd").touch()
+    shutil.copy(RELEASE / "cython_api.pxd", tmp_path / "old/fockmap")
+    (tmp_path / "user.pyx").write_text(
+        "from libc.stdint cimport int64_t\n"
+        "from fockmap.cython_api cimport check, mapping\n"
+        "def last_row():\n"
+        "    cdef int64_t row[3]\n"
+        "    check(mapping(3, 2, 5, 6, row))\n"
+        "    return row\n"
+    )
+    script = (
+        "from setuptools import setup; from Cython.Build import cythonize\n"
+        "setup(ext_modules=cythonize('user.pyx', include_path=['old']), packages=[])"
+    )
+    compiling.build(tmp_path, "-c", script, "build_ext", "--inplace")
+    assert "old/fockmap/cython_api.pxd" in (tmp_path / "user.c").read_text().replace("\\\\", "/")
+    assert compiling.load(tmp_path, "user").last_row() == [5, 8, 9]
