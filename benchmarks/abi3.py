@@ -37,7 +37,7 @@ def load(abi3: bool) -> ModuleType:
     sys.path.insert(0, str(folder))
     package = importlib.import_module("fockmap")
     sys.path.pop(0)
-    assert Path(package._blocks.__file__).is_relative_to(folder)
+    assert Path(sys.modules["fockmap._kernels.tables.mapping"].__file__).is_relative_to(folder)
     for name in [name for name in sys.modules if name.partition(".")[0] == "fockmap"]:
         del sys.modules[name]
     package.set_workers(1)

@@ -7,7 +7,13 @@ on:
     branches: [main]
     tags: ["v*"]
   pull_request:
-    paths: [.github/workflows/wheels.yaml, MANIFEST.in, pyproject.toml, setup.py, "src/**"]
+    paths:
+      - .github/workflows/wheels.yaml
+      - MANIFEST.in
+      - pyproject.toml
+      - setup.py
+      - src/**
+      - "fockmap/**.pxd"
   workflow_dispatch:
 
 permissions:
