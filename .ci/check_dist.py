@@ -22,7 +22,8 @@ def wheel_faults(path: Path) -> Iterator[str]:
     with zipfile.ZipFile(path) as wheel:
         names = [n for n in wheel.namelist() if not n.endswith("/") and ".dist-info/" not in n]
     found = [re.sub(r"(\.[\w-]+)?\.(so|pyd)$", " (compiled)", name) for name in names]
-    modules = [Path(name).stem for name in files("src/*.pyx")] + ["_cyutility"]
+    modules = [Path(name).stem for name in files("src/*.pyx")] + ["_kernels/_cyutility"]
+    modules += ["_kernels" + name[len("src") : -len(".pyx")] for name in files("src/*/**/*.pyx")]
     expected = PACKAGE | {f"fockmap/{module} (compiled)" for module in modules}
     yield from (f"lacks {name}" for name in expected.difference(found))
     for name, kind in zip(names, found, strict=True):
@@ -37,7 +38,9 @@ def wheel_faults(path: Path) -> Iterator[str]:
 def sdist_faults(path: Path) -> Iterator[str]:
     with tarfile.open(path) as sdist:
         found = {member.name.partition("/")[2] for member in sdist if member.isfile()}
-    expected = PACKAGE | files("src/*.pyx", "src/*.h", "tests/**/*.py", "docs/*.md", "LICENSE")
+    expected = PACKAGE | files("src/**/*.pyx", "src/**/*.h", "tests/**/*.py", "tests/data/**/*.*")
+    expected |= files("docs/*.md", "CONTRIBUTING.md", "LICENSE", "mkdocs.yml")
+    expected = {name for name in expected if not name.endswith(".pyc")}
     yield from (f"lacks {name}" for name in expected - found)
     for name in found:
         if name.startswith("build/") or name.endswith((".c", ".cpp", ".o", ".so", ".pyd", ".pyc")):
