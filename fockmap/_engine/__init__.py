@@ -5,6 +5,7 @@ terms of `Polynomial`s. An `Evaluation` joins the two, and is the `LinearMap` th
 """
 
 from ._action import Action
+from ._conditions import Condition
 from ._evaluation import Evaluation
 from ._expression import Expression
 from ._linear import LinearMap, Multiply
@@ -18,6 +19,7 @@ __all__ = [
     "MOST_CHARGE",
     "NONE",
     "Action",
+    "Condition",
     "Evaluation",
     "Expression",
     "Factors",

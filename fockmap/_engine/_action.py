@@ -1,6 +1,5 @@
 """A polynomial acting in a space: its products with vectors, and the rows of its matrix."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from .._kernels.operators.product import Plan
 from .._support import _memory
 from .._support._checks import INT32_MAX
 from .._support._inputs import Array
+from .._support._lazy import lazy
 from .._support._threads import run_chunks
 from .._support._vectors import doubles
 from . import _planning
@@ -29,20 +29,20 @@ class Action:
     def __init__(self, terms: Polynomial, ordering: Ordering) -> None:
         self._given, self.ordering = terms, ordering
 
-    @cached_property
+    @lazy
     def terms(self) -> Polynomial:
         return self._given.unpaired()
 
-    @cached_property
+    @lazy
     def _moves(self) -> Moves:
         return plant(self.terms, self.ordering)
 
-    @cached_property
+    @lazy
     def density(self) -> float:
         """About how many entries a row has, and at least one."""
         return max(float(self._lengths(self.ordering.sample()).mean()), 1.0)
 
-    @cached_property
+    @lazy
     def _outline(self) -> _planning.Outline:
         return _planning.Outline(self.terms, self.ordering, self.density)
 
@@ -51,7 +51,7 @@ class Action:
         """About how many nanoseconds a product takes."""
         return self._outline.cost
 
-    @cached_property
+    @lazy
     def _plan(self) -> Plan:
         return self._outline.build(apart=False)
 
@@ -74,7 +74,7 @@ class Action:
         total: Array = sums.sum(axis=0)
         return total
 
-    @cached_property
+    @lazy
     def _separate_plan(self) -> Plan:
         return self._outline.build(apart=True)
 
@@ -83,7 +83,7 @@ class Action:
         _assembly.count(self.ordering.layout, self._moves, rows, lengths)
         return lengths
 
-    @cached_property
+    @lazy
     def _row_plan(self) -> Plan | None:
         """For ranges of rows, where blocks save time. Any range then has the same bits."""
         if self.ordering.dim < _FEWEST_FOR_BLOCKS:
@@ -142,7 +142,7 @@ class Action:
 
         run_chunks(fill, len(out), part._chunk() // 4 + 1)
 
-    @cached_property
+    @lazy
     def gershgorin(self) -> tuple[float, float, float]:
         """Bounds on the real parts of the eigenvalues, and the largest absolute row sum."""
         found = []

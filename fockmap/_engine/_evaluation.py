@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._support import _memory, _vectors
 from .._support._inputs import Array
+from .._support._lazy import lazy
 from . import _sparse
 from ._action import Action
 from ._expression import Expression
@@ -48,7 +48,7 @@ class Evaluation:
 
         return multiply
 
-    @cached_property
+    @lazy
     def multiply(self) -> Multiply:
         """y = A x for vectors or blocks, with no stored matrix. y is complex if A or x is."""
         return self._joined(lambda action: action.multiply)
@@ -56,7 +56,7 @@ class Evaluation:
     def multiplier(self) -> Multiply:
         return self._joined(best_multiplier)
 
-    @cached_property
+    @lazy
     def hermitian(self) -> bool:
         if not self._chains and self._action.terms.is_self_adjoint():
             return True
@@ -74,7 +74,7 @@ class Evaluation:
         self.multiply(u, image)
         return one, _vectors.dot(image, v), scale
 
-    @cached_property
+    @lazy
     def _norm(self) -> float:
         terms = self.expression.terms
         adjoint = (

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._support import _inputs
+from .._support._lazy import lazy
 from ._polynomial import Polynomial
 
 Chain = tuple[complex, tuple["Expression", ...]]  # a number times a product of links
@@ -29,7 +29,7 @@ class Expression:
         number = _inputs.scalar("a factor", number)
         return Expression(Polynomial.constant(0.0), ((number, links),) if number else ())
 
-    @cached_property
+    @lazy
     def dtype(self) -> np.dtype[Any]:
         kinds = {self.terms.values.dtype}
         for number, links in self.chains:
@@ -52,7 +52,7 @@ class Expression:
         chains = [(_inputs.scalar("a factor", factor * c), links) for c, links in self.chains]
         return Expression(self.terms.scaled(factor), tuple(chain for chain in chains if chain[0]))
 
-    @cached_property
+    @lazy
     def adjoint(self) -> Expression:
         chains = [
             (c.conjugate(), tuple(a.adjoint for a in links[::-1])) for c, links in self.chains

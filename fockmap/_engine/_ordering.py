@@ -1,9 +1,8 @@
 """Which states a space holds, and in what order."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +11,9 @@ from .._kernels.operators.layout import Layout
 from .._support import _memory
 from .._support._checks import INT32_MAX, INT64_MAX, brief
 from .._support._inputs import Array
+from .._support._lazy import lazy
 from .._tables import binomial
+from ._conditions import Condition
 
 Factors = tuple[tuple[int, int], ...]  # (n, m) of each
 MOST_CHARGE = 2**60
@@ -20,67 +21,52 @@ MOST_CHARGE = 2**60
 
 @dataclass(frozen=True)
 class Ordering:
-    """The states of a product of factors, or those whose charge is among `totals`.
+    """The states of a product of factors that meet all the conditions.
 
-    The levels of all factors are numbered in one row. With a modulus, `charges` are residues.
-    `spared` lists the charges that something else may add, in the rest of a split state.
+    The levels of all factors are numbered in one row.
     """
 
     factors: Factors
-    charges: tuple[int, ...] | None = None
-    totals: range = range(1)
-    modulus: int = 0
-    spared: tuple[int, ...] = (0,)
+    conditions: tuple[Condition, ...] = ()
 
-    @cached_property
+    def where(self, conditions: tuple[Condition, ...]) -> "Ordering":
+        """The states of the same factors that meet these conditions instead."""
+        return Ordering(self.factors, conditions)
+
+    @lazy
+    def _packed(self) -> Condition:
+        """The one charge that the kernels follow."""
+        (condition,) = self.conditions or [Condition((0,) * self.starts[-1])]
+        return condition
+
+    @lazy
     def starts(self) -> list[int]:
         """The first level of each factor, then the number of levels."""
         return [0, *itertools.accumulate(m + 1 for _, m in self.factors)]
 
-    @cached_property
+    @lazy
     def dim(self) -> int:
-        if self.charges is not None:
+        if self.conditions:
             return self.layout.dim
         total = 1
         for n, m in self.factors:
             total *= binomial(n + m, m)
         return total
 
-    @cached_property
+    @property
     def level_charges(self) -> Array:
-        """The charge of each level, then a 0 for the virtual one."""
-        charges = np.zeros(self.starts[-1] + 1, np.int64)
-        charges[:-1] = self.charges or 0
-        return charges
+        """The kernels' charge of each level, then a 0 for the virtual one."""
+        return self._packed.level_charges
 
     def charge_of(self, levels: Array) -> Array:
-        """The total charge along the last axis of `levels`, whose padding counts as 0."""
-        if self.charges is None:
-            return np.zeros(levels.shape[:-1], np.int64)
-        total: Array = self.level_charges[np.minimum(levels, self.starts[-1])].sum(axis=-1)
-        return total
+        return self._packed.charge_of(levels)
 
     def reduced(self, charge: Array) -> Array:
-        return charge % self.modulus if self.modulus else charge
+        return self._packed.reduced(charge)
 
-    def _accept(self, charge: Array) -> Array:
-        totals, accepted = self.totals, np.zeros(len(charge), bool)
-        for more in self.spared:
-            above = charge + (more - totals.start)
-            if not self.modulus:
-                accepted |= (
-                    (above >= 0) & (above % totals.step == 0) & (above // totals.step < len(totals))
-                )
-            elif totals.step == 1:
-                accepted |= above % self.modulus < len(totals)
-            else:
-                residues = {total % self.modulus for total in totals[: self.modulus]}
-                accepted |= np.isin((charge + more) % self.modulus, list(residues))
-        return accepted
-
-    @cached_property
+    @lazy
     def layout(self) -> Layout:
-        if self.charges is None and self.dim > INT64_MAX:
+        if not self.conditions and self.dim > INT64_MAX:
             raise OverflowError(
                 f"the space has {brief(self.dim)} states, more than int64 can index "
                 f"({INT64_MAX}); work in a sector of it"
@@ -102,14 +88,14 @@ class Ordering:
             reach[first:last, 2:] = least, most
             least, most = least + n * int(own.min()), most + n * int(own.max())
             following = first if n else following
-        accept: Callable[[Array], Array] | None = None if self.charges is None else self._accept
+        packed = self._packed
         return Layout(
             levels,
             reach,
-            self.totals[0] - max(self.spared),
-            self.totals[-1] - min(self.spared),
-            self.modulus,
-            accept,
+            packed.totals[0] - max(packed.spared),
+            packed.totals[-1] - min(packed.spared),
+            packed.modulus,
+            packed.accept if self.conditions else None,
             sum(min(n, m + 1) for n, m in self.factors),
         )
 

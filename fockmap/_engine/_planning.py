@@ -110,7 +110,7 @@ class Outline:
         _walking.block_sizes(self.ordering.layout, cut, self.sample, sizes)
         per_term = self.density / max(len(self.terms), 1)
         below, beyond = per_term * (self.lowest < cut).sum(), per_term * (self.highest >= cut).sum()
-        per_move = _MOVE if self.ordering.charges is None else _CHARGED_MOVE
+        per_move = _CHARGED_MOVE if self.ordering.conditions else _MOVE
         return (_BLOCK + per_move * below) / sizes + _ENTRY * self.density, beyond, sizes
 
     def _at(self, cut: int) -> list[_Option]:

@@ -76,7 +76,7 @@ def _running(charges: list[int | None], ordering: Ordering) -> list[int | None]:
     def add(a: int | None, b: int | None) -> int | None:
         if a is None or b is None:
             return None
-        return (a + b) % ordering.modulus if ordering.modulus else a + b
+        return int(ordering.reduced(np.array(a + b)))
 
     return list(itertools.accumulate([0, *charges], add))
 
@@ -85,7 +85,7 @@ def restricted(operator: Expression, ordering: Ordering) -> Expression:
     """A projector may go wherever all the factors on one side of it together keep the charge."""
 
     def inside(terms: Polynomial) -> Expression:
-        exact = len(ordering.totals) == 1
+        exact = len(ordering.conditions[0].totals) == 1
         return Expression(terms.select(terms.charges(ordering) == 0) if exact else terms)
 
     result = inside(operator.terms)

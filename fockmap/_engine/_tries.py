@@ -74,7 +74,7 @@ def plant(
     moves["tag"], moves["slot"] = tag[picks], slot[picks]
     moves["charge"] = ordering.reduced(ordering.charge_of(added) - ordering.charge_of(taken))
     moves["gain"] = gains - losses if roots is None else 0
-    hops = (losses == 1) & (gains == 1) & (ordering.charges is None)
+    hops = (losses == 1) & (gains == 1) & (not ordering.conditions)
     moves["hop"] = np.where(hops, added[:, 0], -1)
     steps = np.hstack([taken, added, np.full((len(picks), 1), NONE)]).astype(np.int64) * 2
     steps[:, taken.shape[1] : -1] += 1

@@ -1,7 +1,6 @@
 """What a function of `fockmap.models` returns."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from .._solvers import evolve, spectrum
 from .._spaces import Operator, Space, top_operators
 from .._support import _inputs
 from .._support._inputs import Array
+from .._support._lazy import lazy
 from .._support._names import public
 from ._absorption import EXCITED
 
@@ -32,7 +32,7 @@ class Model:
         excited = call.func.__name__.removeprefix("_"), *call.args
         Model.__init__(self, state["hamiltonian"], state["observables"], excited)
 
-    @cached_property
+    @lazy
     def _tops(self) -> dict[str, Operator]:
         return top_operators(self.space)
 

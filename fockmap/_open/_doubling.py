@@ -5,7 +5,6 @@ norm is Tr rho^2.
 """
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,6 +24,7 @@ from .._spaces import (
 )
 from .._support import _memory, _vectors
 from .._support._inputs import Array
+from .._support._lazy import lazy
 
 MOST_ENTROPY = 600  # ln of the full dimension, whose inverse must stay far above underflow
 
@@ -32,13 +32,14 @@ MOST_ENTROPY = 600  # ln of the full dimension, whose inverse must stay far abov
 def charges_of(doubled: Space, space: Space) -> tuple[Any, int | None]:
     """The charges and modulus with which `Doubled` makes that space of density matrices."""
     ordering = doubled._ordering
-    if ordering.charges is None:
+    if not ordering.conditions:
         return None, None
+    (condition,) = ordering.conditions
     lists = [
-        list(ordering.charges[start : start + (m + 1) ** 2 : m + 1])
+        list(condition.charges[start : start + (m + 1) ** 2 : m + 1])
         for start, (_, m) in zip(ordering.starts, space._ordering.factors, strict=False)
     ]
-    return lists if space._is_product else lists[0], ordering.modulus or None
+    return lists if space._is_product else lists[0], condition.modulus or None
 
 
 class Doubled:
@@ -131,7 +132,7 @@ class Doubled:
         x *= math.exp(scale + np.log(norms) @ [n for n, _ in ordering.factors])
         return x
 
-    @cached_property
+    @lazy
     def identity(self) -> Array:
         return self.product([np.eye(d) for d in self.sizes]).astype(complex)
 
@@ -155,7 +156,7 @@ class Doubled:
                 total += (own[:, None] * split.part(rows, range(split.columns))).sum(axis=0)
         return total.reshape(self.sizes[on], -1)
 
-    @cached_property
+    @lazy
     def _kets_and_bras(self) -> tuple[Array, Array, Array]:
         """For each level (a, b), and the virtual one: the levels a and b, and the level (b, a)."""
         parts: list[Any] = []

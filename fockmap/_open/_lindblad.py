@@ -17,6 +17,7 @@ from .._spaces import (
 from .._support import _inputs, _vectors
 from .._support._checks import brief, flag, integer
 from .._support._inputs import Array
+from .._support._lazy import lazy
 from .._support._names import public
 from .._support._progress import progress as progress_bar
 from . import _rounding, _steady, _taylor
@@ -136,7 +137,7 @@ class Lindblad(System):
         """The Operator L of d rho/dt = L rho; a list [L0, (L1, f), ...] if H depends on time."""
         return self._H.listed(self._generators)
 
-    @functools.cached_property
+    @lazy
     def _bounds(self) -> Array:
         """A bound on each generator in the trace norm. H is checked here, as both need memory."""
         doubled = self._doubled

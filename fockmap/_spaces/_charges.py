@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._engine import MOST_CHARGE, Factors, Ordering
+from .._engine import MOST_CHARGE, Condition, Factors, Ordering
 from .._support._checks import brief, integer, integer_array
 
 
@@ -59,7 +59,8 @@ def ordering(
     if totals:
         if len(totals) == 1:
             totals = range(totals[0], totals[0] + 1)
-        result = Ordering(factors, tuple(c for own in lists for c in own), totals, period)
+        condition = Condition(tuple(c for own in lists for c in own), totals, period)
+        result = Ordering(factors, (condition,))
         if result.dim:
             return result
     hint = f" modulo {period}" if period else f"; totals lie between {least} and {most}"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from .._engine import Evaluation, Expression, Polynomial
 from .._support import _inputs, _memory, _vectors
 from .._support._checks import brief, integer, window
 from .._support._inputs import Array
+from .._support._lazy import lazy
 from .._support._names import public
 from ._space import Space, common_space
 
@@ -46,7 +46,7 @@ class Operator(LinearOperator):  # type: ignore[misc]
         self._space, self._expression = state["_space"], Expression(terms, chains)
         super().__init__(state["dtype"], state["shape"])
 
-    @cached_property
+    @lazy
     def _map(self) -> Evaluation:
         return Evaluation(self._expression, self._space._ordering)
 
@@ -127,7 +127,7 @@ class Operator(LinearOperator):  # type: ignore[misc]
         space = common_space(self._space, other._space)
         return Operator(space, _engine.times(self._expression, other._expression, space._ordering))
 
-    @cached_property
+    @lazy
     def _adjoint_operator(self) -> Operator:
         return Operator(self._space, self._expression.adjoint)
 

@@ -39,13 +39,14 @@ def _rest(ordering: Ordering, on: int, k: int) -> Ordering:
     """The states that can remain when k subsystems are taken away."""
     n, m = ordering.factors[on]
     factors = (*ordering.factors[:on], (n - k, m), *ordering.factors[on + 1 :])
-    if ordering.charges is None:
-        return Ordering(factors)
-    own = np.unique(ordering.charges[ordering.starts[on] : ordering.starts[on + 1]])
-    spared = np.zeros(1, np.int64)
-    for _ in range(k):
-        spared = np.unique(ordering.reduced(np.add.outer(spared, own)))
-    return dataclasses.replace(ordering, factors=factors, spared=tuple(spared.tolist()))
+    conditions = []
+    for condition in ordering.conditions:
+        own = np.unique(condition.charges[ordering.starts[on] : ordering.starts[on + 1]])
+        spared = np.zeros(1, np.int64)
+        for _ in range(k):
+            spared = np.unique(condition.reduced(np.add.outer(spared, own)))
+        conditions.append(dataclasses.replace(condition, spared=tuple(spared.tolist())))
+    return Ordering(factors, tuple(conditions))
 
 
 class Split:

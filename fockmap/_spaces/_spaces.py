@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from .. import _engine
-from .._engine import Expression, Ordering, Polynomial, indices
+from .._engine import Condition, Expression, Ordering, Polynomial, indices
 from .._support import _inputs, _memory
 from .._support._checks import brief, integer
 from .._support._inputs import Array
@@ -142,10 +142,11 @@ class ProductSpace(WholeSpace):
         return f"ProductSpace({', '.join(map(repr, self._factors))})"
 
 
-def _sector_arguments(parent: WholeSpace, ordering: Ordering) -> tuple[Any, ...]:
-    charges = [ordering.level_charges[a:b].tolist() for a, b in itertools.pairwise(ordering.starts)]
+def _sector_arguments(parent: WholeSpace, condition: Condition) -> tuple[Any, ...]:
+    ends = itertools.pairwise(parent._ordering.starts)
+    charges = [list(condition.charges[a:b]) for a, b in ends]
     given = charges if parent._is_product else charges[0]
-    return parent, given, ordering.totals, ordering.modulus or None
+    return parent, given, condition.totals, condition.modulus or None
 
 
 @public()
@@ -163,12 +164,13 @@ class Sector(Space):
         self._cutoffs = parent._cutoffs
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), _sector_arguments(self._parent, self._ordering)
+        return type(self), _sector_arguments(self._parent, *self._ordering.conditions)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Only version 1 has a state."""
         parent = state["_parent"]._with_cutoffs(_stored_cutoffs(state))
-        Sector.__init__(self, *_sector_arguments(parent, Ordering(*state["_ordering"].arguments)))
+        condition = Condition(*state["_ordering"].arguments[1:])
+        Sector.__init__(self, *_sector_arguments(parent, condition))
 
     @property
     def _whole(self) -> WholeSpace:
@@ -180,7 +182,8 @@ class Sector(Space):
         return self._parent
 
     def __repr__(self) -> str:
-        totals, modulus = self._ordering.totals, self._ordering.modulus
+        (condition,) = self._ordering.conditions
+        totals, modulus = condition.totals, condition.modulus
         total = f"{totals[0] if len(totals) == 1 else totals}" + f" mod {modulus}" * bool(modulus)
         return f"<sector of {self._parent!r} with charge {total}: {self.dim} states>"
 

@@ -9,6 +9,7 @@ __all__ = [
     "_errors",
     "_files",
     "_inputs",
+    "_lazy",
     "_matrices",
     "_memory",
     "_names",

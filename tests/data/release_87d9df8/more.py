@@ -1,4 +1,4 @@
-"""The objects of more.pickle, which commit 87d9df8 wrote. They reach what objects.pickle does not."""
+"""The objects of more.pickle, which commit 87d9df8 wrote, beyond those of objects.pickle."""
 
 import math
 import warnings

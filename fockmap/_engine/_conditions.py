@@ -1,0 +1,52 @@
+"""A condition on the total charge of a state, which picks a sector out of a space."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._support._inputs import Array
+from .._support._lazy import lazy
+
+
+@dataclass(frozen=True)
+class Condition:
+    """Holds for a state whose charge, plus one of `spared`, is among `totals`.
+
+    `charges` has an integer for each level of each factor, in one row. With a modulus they are
+    residues. `spared` lists what something else may yet add: the rest of a split state, or the
+    factors of a product that are still to be applied.
+    """
+
+    charges: tuple[int, ...]
+    totals: range = range(1)
+    modulus: int = 0
+    spared: tuple[int, ...] = (0,)
+
+    @lazy
+    def level_charges(self) -> Array:
+        """The charge of each level, then a 0 for the virtual one."""
+        return np.array([*self.charges, 0], np.int64)
+
+    def charge_of(self, levels: Array) -> Array:
+        """The total charge along the last axis of `levels`, whose padding counts as 0."""
+        total: Array = self.level_charges[np.minimum(levels, len(self.charges))].sum(axis=-1)
+        return total
+
+    def reduced(self, charge: Array) -> Array:
+        return charge % self.modulus if self.modulus else charge
+
+    def accept(self, charge: Array) -> Array:
+        """Whether states with these total charges meet the condition."""
+        totals, accepted = self.totals, np.zeros(len(charge), bool)
+        for more in self.spared:
+            above = charge + (more - totals.start)
+            if not self.modulus:
+                accepted |= (
+                    (above >= 0) & (above % totals.step == 0) & (above // totals.step < len(totals))
+                )
+            elif totals.step == 1:
+                accepted |= above % self.modulus < len(totals)
+            else:
+                residues = {total % self.modulus for total in totals[: self.modulus]}
+                accepted |= np.isin((charge + more) % self.modulus, list(residues))
+        return accepted
