@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import fockmap
+from fockmap._cli import main
 
 RELEASE = Path(__file__).parent / "data/release_87d9df8"
 CHECK, MORE = (runpy.run_path(str(RELEASE / name)) for name in ("check.py", "more.py"))
@@ -21,12 +22,15 @@ old_pickles = pytest.mark.skipif(
 )
 
 
-@old_pickles
-def test_the_releases_own_check(capsys):
-    runpy.run_path(str(RELEASE / "check.py"), run_name="__main__")
-    assert "still holds" in capsys.readouterr().out
+@pytest.mark.parametrize(("file", "command"), CHECK["COMMANDS"].items(), ids=CHECK["COMMANDS"])
+def test_commands_write_what_the_release_wrote(file, command, tmp_path):
+    assert main([*command.split(), "--output", str(tmp_path / file)]) == 0
+    with np.load(RELEASE / file) as old, np.load(tmp_path / file) as new:
+        for name in set(old) - {"fockmap_version"}:
+            CHECK["same"](name, new[name], old[name])
 
 
+@pytest.mark.filterwarnings("ignore::fockmap.CutoffWarning")  # the stored models are tiny
 @pytest.mark.parametrize(("script", "pickled", "numbers"), STORED, ids=["objects", "more"])
 @pytest.mark.parametrize("origin", ["made", pytest.param("stored", marks=old_pickles)])
 def test_objects_hold_their_numbers_through_pickles(script, pickled, numbers, origin):
