@@ -24,7 +24,13 @@ Meter = Callable[[Array], Any]
 @public()
 @dataclass(frozen=True, eq=False)
 class Evolution:
-    """`expect[name][i]` is an observable's value at `times[i]`; `state` is the last state."""
+    """The result of `evolve`.
+
+    Attributes:
+        times: The times that were asked for.
+        expect: `expect[name][i]` is the value of that observable at `times[i]`.
+        state: The state at the last time.
+    """
 
     times: Array
     expect: dict[Any, Array]
@@ -112,11 +118,28 @@ def evolve(
     max_step: float | None = None,
     progress: bool = False,
 ) -> Evolution:
-    """Evolve `state` from `times[0]` under H, or [H0, (H1, f), ...] for H0 + f(t) H1 + ....
+    r"""Evolve a state in time, and measure it on the way.
 
-    H may also be a `Lindblad` system. An observable is an operator, or a function of the state.
-    No step passes a time in `times` or is longer than `max_step`, which matters only if a pulse
-    could fit between two samples of f.
+    $$
+    i \frac{d\psi}{dt} = H(t) \psi, \qquad H(t) = H_0 + f_1(t) H_1 + f_2(t) H_2 + \cdots
+    $$
+
+    Args:
+        H: An `Operator`, a list `[H0, (H1, f1), ...]` with functions of t, or a `Lindblad`
+            system, whose equation is then solved instead.
+        state: The state at `times[0]`. It is not normalised.
+        times: The times at which to measure, in ascending order.
+        observables: A dict of `Operator`s, or of functions of the state.
+        max_step: The longest step. Give one below the width of any short pulse.
+        progress: Whether to show a bar on standard error.
+
+    Returns:
+        The observables at each time, and the last state.
+
+    Raises:
+        ValueError: H is not Hermitian, or the times span too many of its periods.
+        ConvergenceError: The accuracy cannot be reached.
+        MemoryError: The work vectors would not fit in memory.
     """
     times = _inputs.reals("times", times)
     if (times[1:] < times[:-1]).any():

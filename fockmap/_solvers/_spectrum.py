@@ -25,9 +25,30 @@ def spectrum(
     max_products: int = 1_000_000,
     progress: bool = False,
 ) -> Array:
-    """-Im <state| 1 / (w + i broadening - H) |state> / pi, for each frequency w.
+    r"""The spectrum of a state: a Lorentzian at each energy, times the state's weight there.
 
-    The series is cut off below 1e-14 of the height that a single line of that weight would have.
+    $$
+    S(\omega) = -\frac{1}{\pi} \mathrm{Im}
+    \langle \psi \vert \frac{1}{\omega + i\eta - H} \vert \psi \rangle
+    $$
+
+    The error is below 1e-14 of the height that a single line with all the weight would have.
+
+    Args:
+        H: A Hermitian operator.
+        state: The vector $\psi$. It is not normalised.
+        frequencies: The values of $\omega$.
+        broadening: The half width $\eta$ of each line.
+        max_products: The most products of H with a vector that may be used.
+        progress: Whether to show a bar on standard error.
+
+    Returns:
+        $S$ at each frequency.
+
+    Raises:
+        ValueError: H is not Hermitian, or `broadening` is not positive.
+        ConvergenceError: `max_products` were not enough. A larger broadening needs fewer.
+        MemoryError: The work vectors would not fit in memory.
     """
     dim = as_operator("H", H).space.dim
     omega = _inputs.reals("frequencies", frequencies)
