@@ -22,9 +22,29 @@ def dicke(
     coupling: float,
     rotating_wave: bool = False,
 ) -> Model:
-    """H = cavity a^H a + sum_i [emitter s+ s- + g/sqrt(n) (s+ + s-)(a + a^H)], with g = coupling.
+    """The Dicke model: n two-level emitters in a cavity.
 
-    With `rotating_wave` only s+ a + s- a^H couples, which is the Tavis-Cummings model.
+        H = cavity a^H a + sum_i [emitter s+ s- + g (s+ + s-)(a + a^H)]
+
+    Here a removes a photon, and s+ takes emitter i from level 0 (ground) to level 1 (excited).
+
+    Args:
+        n: The number of emitters, at least 1.
+        photons: The cutoff: the most photons that the cavity can hold.
+        cavity: The frequency of the cavity.
+        emitter: The energy of the excited level. That of the ground level is 0.
+        coupling: The collective coupling. Each emitter couples with g = coupling / sqrt(n).
+        rotating_wave: Couple by g (s+ a + s- a^H) only, which is the Tavis-Cummings model.
+
+    Returns:
+        A `Model` of (photons + 1)(n + 1) states. Its observables are "photons", and "excitons",
+        the number of excited emitters.
+
+    Raises:
+        TypeError: If a count is not an integer, an energy is not a real number, or
+            `rotating_wave` is not a bool.
+        ValueError: If a count is too small, or an energy is not finite.
+        MemoryError: If the matrices of the cavity would not fit in memory.
     """
     cavity, emitter = real("cavity", cavity), real("emitter", emitter)
     space, a, number, g = _in_cavity(n, 2, Vibrations([], [], [], 1), photons, coupling)
@@ -49,11 +69,36 @@ def holstein_tavis_cummings(
     coupling: float,
     excitations: int = 1,
 ) -> Model:
-    """H = cavity a^H a + sum_i [exciton s+ s- + g/sqrt(n) (s+ a + s- a^H)
-    + vibration (b^H b - displacement s+ s- (b + b^H))], where a^H a + sum s+ s- = excitations.
+    """The Holstein-Tavis-Cummings model: n vibrating two-level molecules in a cavity.
 
-    m is the vibrational cutoff. With lists for m, vibration and displacement, each molecule has
-    several modes. Its levels are those of kron(electronic state, mode 0, mode 1, ...).
+        H = cavity a^H a + sum_i [exciton s+ s- + g (s+ a + s- a^H)
+                                  + vibration (b^H b - displacement s+ s- (b + b^H))]
+
+    Here a removes a photon, s+ excites molecule i, and b removes a quantum of its vibration. H
+    conserves the number of photons plus excited molecules, so the photons need no cutoff.
+
+    For several vibrational modes in each molecule, give lists for `m`, `vibration` and
+    `displacement`. A molecule's levels are ordered as in `kron(electronic state, mode 0, ...)`.
+
+    Args:
+        n: The number of molecules, at least 1.
+        m: The cutoff: the most quanta in the vibration of one molecule.
+        cavity: The frequency of the cavity.
+        exciton: The energy of the vertical electronic transition.
+        vibration: The frequency of the vibration.
+        displacement: How far the excitation shifts b. Its square is the Huang-Rhys factor.
+        coupling: The collective coupling. Each molecule couples with g = coupling / sqrt(n).
+        excitations: The number of photons plus excited molecules.
+
+    Returns:
+        A `Model` in the sector with that many excitations. Its observables are "photons",
+        "excitons" (excited molecules) and "vibrations" (the quanta in all modes).
+
+    Raises:
+        TypeError: If a count is not an integer, or another parameter is not a real number.
+        ValueError: If a count is too small, a number is not finite, or the lists for the modes
+            do not match.
+        MemoryError: If the matrices of the cavity or of one molecule would not fit in memory.
     """
     cavity, exciton = real("cavity", cavity), real("exciton", exciton)
     excitations = integer("excitations", excitations)
@@ -93,11 +138,40 @@ def singlet_triplet(
     vibration: Any = None,
     displacement: Any = None,
 ) -> Model:
-    """H = cavity a^H a + sum_i [singlet SS + triplet TT + spin_orbit (ST + TS)
-    + g/sqrt(n) (SG + GS)(a + a^H)], on the levels G, S, T; XY is the matrix from Y to X.
+    """A cavity with n molecules that have a ground state G, a singlet S and a triplet T.
 
-    m, vibration and displacement add modes as in `holstein_tavis_cummings`. A mode's displacement
-    is one number for both S and T, or a pair.
+        H = cavity a^H a + sum_i [singlet |S><S| + triplet |T><T| + spin_orbit (|S><T| + |T><S|)
+                                  + g (|S><G| + |G><S|)(a + a^H)]
+
+    Here a removes a photon, and G, S and T are the levels 0, 1 and 2 of molecule i. Giving all of
+    `m`, `vibration` and `displacement` adds a vibration b to each molecule, with the term
+
+        vibration [b^H b - (displacement_S |S><S| + displacement_T |T><T|)(b + b^H)]
+
+    For several modes, make each of the three a list with an entry for each mode. A molecule's
+    levels are then ordered as in `kron(electronic state, mode 0, ...)`.
+
+    Args:
+        n: The number of molecules, at least 1.
+        photons: The cutoff: the most photons that the cavity can hold.
+        cavity: The frequency of the cavity.
+        singlet: The energy of S. That of G is 0.
+        triplet: The energy of T.
+        spin_orbit: The coupling between S and T.
+        coupling: The collective coupling. Each molecule couples with g = coupling / sqrt(n).
+        m: The cutoff: the most quanta in the vibration of one molecule.
+        vibration: The frequency of the vibration.
+        displacement: The pair (displacement_S, displacement_T), or one number for both.
+
+    Returns:
+        A `Model`. Its observables are "photons", "singlets" and "triplets", and with modes also
+        "vibrations" (the quanta in all of them).
+
+    Raises:
+        TypeError: If a count is not an integer, or another parameter is not a real number.
+        ValueError: If a count is too small, a number is not finite, or `m`, `vibration` and
+            `displacement` do not match.
+        MemoryError: If the matrices of the cavity or of one molecule would not fit in memory.
     """
     cavity, spin_orbit = real("cavity", cavity), real("spin_orbit", spin_orbit)
     singlet, triplet = real("singlet", singlet), real("triplet", triplet)

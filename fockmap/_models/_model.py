@@ -17,7 +17,15 @@ from ._absorption import EXCITED
 @public("fockmap.models")
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A Hamiltonian, with the operators that are usually measured in it."""
+    """A Hamiltonian, with the operators that are usually measured in it.
+
+    The functions of `fockmap.models` make one.
+
+    Attributes:
+        hamiltonian: The `Operator` to give to a solver, such as `fockmap.eigenstates`.
+        observables: Operators by name, such as "photons". Those of the emitters are summed over
+            all of them.
+    """
 
     hamiltonian: Operator
     observables: dict[str, Operator]
@@ -38,21 +46,56 @@ class Model:
 
     @property
     def space(self) -> Space:
-        """The Hamiltonian's space or sector."""
+        """The space or sector of the Hamiltonian. Factor 0 is the cavity, and 1 the emitters."""
         return self.hamiltonian.space
 
     def top_weights(self, psi: Any) -> dict[str, float]:
-        """The weight of psi on the top level of each truncated mode, under its cutoff's keyword.
+        """How much of a state lies on the highest level that each cutoff keeps.
 
-        For a vibration that is summed over the molecules. Solvers warn where it exceeds 1e-4.
+            weight = <psi| P |psi>,  where P projects on that level
+
+        For a vibration, P is summed over the molecules. Above 1e-4, solvers give a `CutoffWarning`.
+
+        Args:
+            psi: A vector in the model's space. It is used as it is, so normalise it first.
+
+        Returns:
+            The weights, under the names of their cutoffs: "photons", "m", or "m[0]", "m[1]" and so
+            on. A vibration that nothing displaces is left out.
+
+        Raises:
+            TypeError: If psi does not hold numbers.
+            ValueError: If psi has the wrong length, or is not finite.
         """
         psi = _inputs.vector("psi", psi, self.space.dim)
         return {name: top.expect(psi).real for name, top in self._tops.items()}
 
     def absorption(self, frequencies: Any, broadening: float, *, progress: bool = False) -> Array:
-        """The spectrum of (a + a^H) |ground state>, at frequencies counted from its energy.
+        """The absorption spectrum of the cavity, with Lorentzian lines.
 
-        Where the model has a fixed number of excitations, the ground state has one fewer.
+            A(w) = sum_f |<f| a + a^H |0>|^2 (eta / pi) / ((w - E_f + E_0)^2 + eta^2)
+
+        The sum is over the eigenstates f, which are never computed, and 0 is the ground state. In
+        a model with a fixed number of excitations, 0 is the lowest state with one fewer.
+
+        Args:
+            frequencies: The values of w.
+            broadening: eta, the half width of each line at half its height.
+            progress: Show a progress bar on standard error.
+
+        Returns:
+            A(w) at each frequency.
+
+        Raises:
+            TypeError: If the frequencies or the broadening are not real numbers.
+            ValueError: If they are not finite, the broadening is not positive or is too small to
+                resolve, or the model has `excitations=0`.
+            ConvergenceError: If the ground state or the spectrum does not converge.
+            MemoryError: If the vectors would not fit in memory.
+
+        Warns:
+            CutoffWarning: If the ground state reaches a cutoff, or the excited state does so
+                within the time 1 / eta.
         """
         omega = _inputs.reals("frequencies", frequencies)
         broadening = _inputs.real("broadening", broadening, positive=True)

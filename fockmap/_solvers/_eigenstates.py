@@ -36,10 +36,32 @@ def eigenstates(
     max_products: int = 1_000_000,
     progress: bool = False,
 ) -> tuple[Array, Array]:
-    """The lowest k eigenvalues of H, ascending, and orthonormal eigenvectors in columns.
+    """The k lowest solutions of H v = E v.
 
-    Each residual |H v - E v| is at most `tol`, by default about 1e-12 of the spectrum's width.
-    ConvergenceError is raised if that takes more than `max_products` products with H.
+    A small H is diagonalised as a dense matrix, and a large one by the Lanczos method, which needs
+    only products of H with vectors. No state of a degenerate level is missed.
+
+    Args:
+        H: A Hermitian `Operator`, on any space or sector.
+        k: The number of states, counting each state of a degenerate level.
+        tol: The largest residual |H v - E v| allowed, in the units of H. It also bounds the error
+            of each energy. The default is about 1e-12 of the width of the spectrum.
+        max_products: The most products of H with a vector to spend.
+        progress: Show a count of those products on standard error.
+
+    Returns:
+        `(energies, states)`: the k energies, ascending, and an array of shape (dim, k) whose
+        columns are orthonormal states. The largest amplitude of each is real and positive.
+
+    Raises:
+        TypeError: If H is not an `Operator`, or another argument has the wrong type.
+        ValueError: If H is not Hermitian, its largest coefficient lies outside 1e-100..1e100, k
+            lies outside 1..dim, or `tol` or `max_products` is not positive.
+        ConvergenceError: If `tol` is not reached within `max_products`, or rounding prevents it.
+        MemoryError: If the vectors would not fit in memory.
+
+    Warns:
+        CutoffWarning: If a state reaches a cutoff of a model.
     """
     dim = as_operator("H", H).space.dim
     k = integer("k", k, 1, dim)

@@ -31,10 +31,20 @@ if hasattr(os, "register_at_fork"):
 
 @public()
 class set_workers:
-    """Use `k` threads: inside a `with` block, or from now on if called as a plain function.
+    """Choose how many threads fockmap uses. Results have the same bits on any number.
 
-    The setting belongs to the calling thread. The default is FOCKMAP_NUM_THREADS, else
-    OMP_NUM_THREADS, else the number of cores that the process may use.
+    `with set_workers(2): ...` holds within the block, and a plain `set_workers(2)` holds from then
+    on. Either affects only the calls made from the same thread.
+
+    Without it, the number is that in the environment variable FOCKMAP_NUM_THREADS, or else in
+    OMP_NUM_THREADS, or else the number of cores that the process may use.
+
+    Args:
+        k: The number of threads, from 1 to 1024.
+
+    Raises:
+        TypeError: If k is not an integer.
+        ValueError: If k is out of range.
     """
 
     def __init__(self, k: int) -> None:

@@ -27,7 +27,14 @@ _INT32, _INT64 = np.dtype(np.int32), np.dtype(np.int64)
 
 @public()
 class Sizes(NamedTuple):
-    """For p = 0..n modes: the first row and the number of the p-mode states; and their total."""
+    """The result of `sizes`: how many states there are of p subsystems, for each p = 0..n.
+
+    Attributes:
+        pntr: `pntr[p]` is the row at which the states of p subsystems start, in a list of the
+            states of 0, 1, ..., n subsystems. It is one lower in `fortran.sizes`.
+        dims: `dims[p]` is the number of states of p subsystems.
+        ntot: The length of that list, which is the sum of `dims`.
+    """
 
     pntr: NDArray[np.int64]
     dims: NDArray[np.int64]
@@ -36,7 +43,14 @@ class Sizes(NamedTuple):
 
 @public()
 class Basis(NamedTuple):
-    """For each state: the count on each level, and the number of permutations (or its log)."""
+    """The result of `basis` and `basisall`: a list of symmetric states.
+
+    Attributes:
+        freq: `freq[j, l]` is the number of subsystems on level l in state j. The routines of
+            `fockmap.fortran` give its transpose.
+        perm: `perm[j]` is the number of distinct orderings of the subsystems of state j, or its
+            natural logarithm with `log=True`.
+    """
 
     freq: NDArray[np.int32]
     perm: NDArray[np.float64]
@@ -67,7 +81,22 @@ def _touch_if_wide(table: NDArray[Any]) -> None:
 
 @public()
 def binomial(n: int, r: int) -> int:
-    """C(n, r) = n! / (r! (n - r)!), exact at any size; 0 where r > n."""
+    """The binomial coefficient C(n, r) = n! / (r! (n - r)!).
+
+    There are `binomial(n + m, m)` symmetric states of n subsystems with levels 0..m.
+
+    Args:
+        n: The number of things to choose from.
+        r: The number chosen.
+
+    Returns:
+        An exact integer of any size, which is 0 if r > n.
+
+    Raises:
+        TypeError: If n or r is not an integer.
+        ValueError: If n or r is negative.
+        MemoryError: If the digits of the result would not fit in memory.
+    """
     n, r = integer("n", n), integer("r", r)
     if r > n:
         return 0
@@ -81,7 +110,24 @@ def binomial(n: int, r: int) -> int:
 
 @public()
 def sizes(n: int, m: int) -> Sizes:
-    """dims[p] = C(p + m, m) for p = 0..n, their first rows pntr[p] in a stack, and their total."""
+    """The number of symmetric states of p subsystems, for each p = 0..n.
+
+        dims[p] = C(p + m, m),    pntr[p] = dims[0] + ... + dims[p - 1]
+
+    Args:
+        n: The number of subsystems, which may be 0.
+        m: The highest level. Each subsystem has the m + 1 levels 0..m.
+
+    Returns:
+        The named tuple `(pntr, dims, ntot)`: two int64 arrays of length n + 1, and the sum of
+        `dims`. In `basisall`, the states of p subsystems start at row `pntr[p]`.
+
+    Raises:
+        TypeError: If n or m is not an integer.
+        ValueError: If n or m is negative.
+        OverflowError: If `ntot` exceeds 2^63 - 1. `binomial` has no such limit.
+        MemoryError: If the arrays would not fit in memory.
+    """
     n, m = integer("n", n), integer("m", m)
     ntot = dimension(n, m, stacked=True)
     _memory.require(16 * (n + 1), f"sizes(n={n}, m={m})", "binomial(p + m, m) gives one dimension")
@@ -127,11 +173,33 @@ def mapping(
     dtype: DTypeLike | None = None,
     out: NDArray[Any] | None = None,
 ) -> NDArray[Any]:
-    """map[j, l] = the index of the (n-1)-mode state j with one more mode at level l.
+    """The map: which state of n subsystems results from adding one to a state of n - 1.
 
-    The shape is (dims[n-1], m + 1), or that of the slice `rows`. The type is int32 where every
-    index of the n-mode space fits, else int64, unless `dtype` or `out` chooses one of the two.
-    `out` may be a `numpy.memmap`.
+        map[j, l] = the index of the state with counts (f[0], ..., f[l] + 1, ..., f[m])
+
+    Here `f[l]` is the number of subsystems on level l in state j of n - 1 subsystems. States are
+    numbered from 0, in the order of `itertools.combinations_with_replacement(range(m + 1), n)`.
+    `ratios` gives the amplitude that goes with each entry.
+
+    Args:
+        n: The number of subsystems, at least 1.
+        m: The highest level. Each subsystem has the m + 1 levels 0..m.
+        rows: A slice with step 1. Only these rows of the table are computed; by default, all.
+        dtype: int32 or int64. The default is int32 if every index of the space fits in it.
+        out: An array to fill in place of a new one, such as a `numpy.memmap`. It must be int32 or
+            int64, contiguous in C order, and of the result's shape.
+
+    Returns:
+        An array with m + 1 columns, and a row for each of the C(n - 1 + m, m) states of n - 1
+        subsystems, or for each of `rows`. It is `out`, if that was given.
+
+    Raises:
+        TypeError: If n or m is not an integer, `rows` is not a slice, or the type is neither
+            int32 nor int64.
+        ValueError: If n or m is too small, `rows` has a step other than 1, the type is too narrow
+            for the indices, or `out` is unsuitable.
+        OverflowError: If there are more than 2^63 - 1 states.
+        MemoryError: If the result would not fit in memory. Take a part at a time with `rows`.
     """
     n, m = integer("n", n, 1), integer("m", m)
     largest = dimension(n, m) - 1
@@ -180,10 +248,32 @@ def _stacked_basis(
 
 @public()
 def basis(n: int, m: int, *, rows: slice | None = None, log: bool = False) -> Basis:
-    """The counts f and perm = p! / prod(f!) of the (n-1)-mode states, then of the n-mode states.
+    """The symmetric states of n - 1 subsystems, followed by those of n.
 
-    perm is exact below 2^53, and inf with a RuntimeWarning beyond float64. `log=True` gives
-    ln(perm) instead.
+    A state of p subsystems is given by its counts: `f[l]` subsystems are on level l. It is the
+    normalised sum of all their distinct orderings, whose number is
+
+        perm = p! / (f[0]! f[1]! ... f[m]!)
+
+    Args:
+        n: The number of subsystems, at least 1.
+        m: The highest level. Each subsystem has the m + 1 levels 0..m.
+        rows: A slice with step 1. Only these rows of the table are computed; by default, all.
+        log: Give ln(perm), which never overflows, in place of perm.
+
+    Returns:
+        The named tuple `(freq, perm)`, with a row for each state. `freq` holds the m + 1 counts
+        as int32. `perm` is float64, and exact below 2^53. In the whole table, the states of n
+        subsystems start at row C(n - 1 + m, m).
+
+    Raises:
+        TypeError: If n or m is not an integer, or `rows` is not a slice.
+        ValueError: If n or m is too small, or `rows` has a step other than 1.
+        OverflowError: If there are more than 2^63 - 1 rows, or n exceeds 2^31 - 1.
+        MemoryError: If the result would not fit in memory. Take a part at a time with `rows`.
+
+    Warns:
+        RuntimeWarning: If a perm is beyond float64, and so is given as inf.
     """
     n, m = integer("n", n, 1), integer("m", m)
     total = dimension(n, m) + dimension(n - 1, m)
@@ -192,7 +282,33 @@ def basis(n: int, m: int, *, rows: slice | None = None, log: bool = False) -> Ba
 
 @public()
 def basisall(n: int, m: int, *, rows: slice | None = None, log: bool = False) -> Basis:
-    """As `basis`, for p = 0..n modes: the p-mode states start at row `sizes(n, m).pntr[p]`."""
+    """The symmetric states of p = 0, 1, ..., n subsystems, in one list.
+
+    A state is given by its counts: `f[l]` subsystems are on level l. They can be ordered in
+
+        perm = p! / (f[0]! f[1]! ... f[m]!)
+
+    distinct ways. The states of p subsystems start at row `sizes(n, m).pntr[p]`.
+
+    Args:
+        n: The number of subsystems, which may be 0.
+        m: The highest level. Each subsystem has the m + 1 levels 0..m.
+        rows: A slice with step 1. Only these rows of the table are computed; by default, all.
+        log: Give ln(perm), which never overflows, in place of perm.
+
+    Returns:
+        The named tuple `(freq, perm)`, with a row for each state. `freq` holds the m + 1 counts
+        as int32. `perm` is float64, and exact below 2^53.
+
+    Raises:
+        TypeError: If n or m is not an integer, or `rows` is not a slice.
+        ValueError: If n or m is too small, or `rows` has a step other than 1.
+        OverflowError: If there are more than 2^63 - 1 rows, or n exceeds 2^31 - 1.
+        MemoryError: If the result would not fit in memory. Take a part at a time with `rows`.
+
+    Warns:
+        RuntimeWarning: If a perm is beyond float64, and so is given as inf.
+    """
     n, m = integer("n", n), integer("m", m)
     return _stacked_basis("basisall", 0, n, m, dimension(n, m, stacked=True), rows, log)
 
@@ -211,7 +327,28 @@ def _stacked_ratios(
 
 @public()
 def ratios(n: int, m: int, *, rows: slice | None = None) -> NDArray[np.float64]:
-    """ratio[j, l] = sqrt((f[l] + 1) / n), for the counts f of the (n-1)-mode state j."""
+    """The amplitudes that go with the entries of `mapping`.
+
+        ratio[j, l] = sqrt((f[l] + 1) / n)
+
+    Here `f[l]` is the number of subsystems on level l in state j of n - 1 subsystems. The ratio
+    is the overlap of the symmetric state `mapping(n, m)[j, l]` with the product of state j and
+    one more subsystem on level l.
+
+    Args:
+        n: The number of subsystems, at least 1.
+        m: The highest level. Each subsystem has the m + 1 levels 0..m.
+        rows: A slice with step 1. Only these rows of the table are computed; by default, all.
+
+    Returns:
+        A float64 array of the same shape as the map.
+
+    Raises:
+        TypeError: If n or m is not an integer, or `rows` is not a slice.
+        ValueError: If n or m is too small, or `rows` has a step other than 1.
+        OverflowError: If there are more than 2^63 - 1 states.
+        MemoryError: If the result would not fit in memory. Take a part at a time with `rows`.
+    """
     n, m = integer("n", n, 1), integer("m", m)
     dimension(n, m)
     return _stacked_ratios("ratios", n - 1, n, m, dimension(n - 1, m), rows)
@@ -219,7 +356,28 @@ def ratios(n: int, m: int, *, rows: slice | None = None) -> NDArray[np.float64]:
 
 @public()
 def ratiosall(n: int, m: int, *, rows: slice | None = None) -> NDArray[np.float64]:
-    """`ratios(p, m)` for p = 1..n, stacked: that of p starts at row `sizes(n, m).pntr[p - 1]`."""
+    """The tables `ratios(p, m)` for p = 1..n, one below the other.
+
+        ratio[j, l] = sqrt((f[l] + 1) / p)
+
+    Here f are the counts in row j of `basisall`, which is a state of p - 1 subsystems. So the
+    table for p starts at row `sizes(n, m).pntr[p - 1]`.
+
+    Args:
+        n: The number of subsystems, which may be 0.
+        m: The highest level. Each subsystem has the m + 1 levels 0..m.
+        rows: A slice with step 1. Only these rows of the table are computed; by default, all.
+
+    Returns:
+        A float64 array with m + 1 columns, and a row for each state of 0..n-1 subsystems, or for
+        each of `rows`.
+
+    Raises:
+        TypeError: If n or m is not an integer, or `rows` is not a slice.
+        ValueError: If n or m is too small, or `rows` has a step other than 1.
+        OverflowError: If there are more than 2^63 - 1 states.
+        MemoryError: If the result would not fit in memory. Take a part at a time with `rows`.
+    """
     n, m = integer("n", n), integer("m", m)
     dimension(n, m)
     total = dimension(n - 1, m, stacked=True) if n else 0
@@ -228,7 +386,24 @@ def ratiosall(n: int, m: int, *, rows: slice | None = None) -> NDArray[np.float6
 
 @public()
 def rank(freq: ArrayLike) -> Any:
-    """The index of the state with counts `freq[..., 0..m]`: an int64 for each leading entry."""
+    """The index of the symmetric state that has `freq[l]` subsystems on level l.
+
+    The index counts from 0 among the states with the same number of subsystems, in the order of
+    `mapping`. So `rank([2, 0])` is 0, and `rank([0, 2])` is 2. `unrank` is the inverse.
+
+    Args:
+        freq: The m + 1 counts of one state, or an array of states with the counts on its last
+            axis.
+
+    Returns:
+        An int64 for one state; otherwise an int64 array of shape `freq.shape[:-1]`.
+
+    Raises:
+        TypeError: If the counts are not integers.
+        ValueError: If a count is negative, or there is no axis of counts.
+        OverflowError: If a state is too large for an index in int64.
+        MemoryError: If the result would not fit in memory.
+    """
     counts = integer_array("freq", freq)
     if counts.ndim == 0 or counts.shape[-1] == 0:
         raise ValueError(f"freq must have a last axis of m + 1 counts, not shape {counts.shape}")
@@ -246,7 +421,24 @@ def rank(freq: ArrayLike) -> Any:
 
 @public()
 def unrank(index: ArrayLike, n: int, m: int) -> NDArray[Any]:
-    """The counts of the n-mode states `index`, on a new last axis: int32 if n fits, else int64."""
+    """How many subsystems are on each level in the symmetric state with this index.
+
+    This is the inverse of `rank`. For example, `unrank(1, n=2, m=1)` is `[1, 1]`.
+
+    Args:
+        index: The index of a state, counted from 0, or an array of indices of any shape.
+        n: The number of subsystems, which may be 0.
+        m: The highest level. Each subsystem has the m + 1 levels 0..m.
+
+    Returns:
+        The counts, on a new last axis of length m + 1. They are int32, or int64 if n needs it.
+
+    Raises:
+        TypeError: If an index, n or m is not an integer.
+        ValueError: If n or m is negative, or an index lies outside the space.
+        OverflowError: If there are more than 2^63 - 1 states.
+        MemoryError: If the result would not fit in memory.
+    """
     n, m = integer("n", n), integer("m", m)
     size = dimension(n, m)
     indices = integer_array("index", index)
