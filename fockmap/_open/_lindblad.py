@@ -45,12 +45,32 @@ def _require_density_matrix(name: str, matrix: Array) -> None:
 
 @public()
 class Lindblad(System):
-    """d rho/dt = -i [H, rho] + sum over jumps C of C rho C^H - (C^H C rho + rho C^H C) / 2.
+    r"""A master equation that treats all subsystems of an ensemble alike.
 
-    H is an Operator, or a list as for `evolve`. `jumps` are Operators. Each of `local_jumps` is a
-    d x d matrix, or (matrix, on) on a product, that acts on each subsystem by itself. Rates are
-    folded in, as square roots. With `charges`, as for a sector, only the entries whose bra and ket
-    have the same charge are kept.
+    $$
+    \frac{d\rho}{dt} = -i [H, \rho]
+    + \sum_C \left( C \rho C^\dagger - \frac{1}{2} \{ C^\dagger C, \rho \} \right)
+    $$
+
+    The sum runs over the collective jumps, and over each local jump on each subsystem. Multiply a
+    jump by the square root of its rate, as in QuTiP. A density matrix is held as a vector: make one
+    with `product_state` or `pure_state`, and give it to `fockmap.evolve` with this system as `H`.
+
+    Args:
+        H: The Hamiltonian, an `Operator` of a whole space, or a list `[H0, (H1, f), ...]` for
+            `H0 + f(t) H1 + ...`. The solvers check that it is Hermitian.
+        jumps: The collective jumps, which are `Operator`s of the same space.
+        local_jumps: d x d matrices, each of which acts on every subsystem by itself. In a product
+            of spaces, give pairs `(matrix, on)`, where `on` is the index of the factor.
+        charges: An integer for each level, as for a sector. Only those entries of the density
+            matrix are kept whose bra and ket have the same total charge.
+        modulus: If given, charges are compared modulo this number.
+
+    Raises:
+        TypeError: A jump has the wrong type or depends on time, or the jumps are not in a list.
+        ValueError: H acts in a sector, a jump does not fit H's space, or the equation does not
+            conserve the charges.
+        OverflowError: The sum of n ln(d) over the factors is above 600.
     """
 
     def __init__(
@@ -134,7 +154,10 @@ class Lindblad(System):
 
     @property
     def liouvillian(self) -> Any:
-        """The Operator L of d rho/dt = L rho; a list [L0, (L1, f), ...] if H depends on time."""
+        r"""The `Operator` $L$ of $d\rho/dt = L \rho$, which acts on density matrices as vectors.
+
+        If H depends on time, this is a list `[L0, (L1, f), ...]` for `L0 + f(t) L1 + ...`.
+        """
         return self._H.listed(self._generators)
 
     @lazy
@@ -158,7 +181,20 @@ class Lindblad(System):
         )
 
     def product_state(self, *single: Any) -> Array:
-        """Every subsystem of a factor in the same state: a vector or a d x d density matrix."""
+        r"""The state $\rho = r \otimes \dots \otimes r$, with every subsystem in the state $r$.
+
+        Args:
+            *single: The state $r$, one for each factor of the space. It is a d x d density matrix,
+                or a vector of d amplitudes, which need not be normalised.
+
+        Returns:
+            The density matrix as a complex vector, with trace 1.
+
+        Raises:
+            ValueError: A state has the wrong shape, is zero, is not a density matrix, or has
+                coherence between levels of different charge.
+            MemoryError: The vector would not fit in memory.
+        """
         doubled, matrices = self._doubled, []
         charges = np.split(doubled.ordering.level_charges, doubled.ordering.starts[1:])
         for on, (name, given) in enumerate(self._space._one_each("single", single)):
@@ -183,7 +219,19 @@ class Lindblad(System):
         return rho
 
     def pure_state(self, psi: Any) -> Array:
-        """|psi><psi|, normalised, for any state psi of the space in which H acts."""
+        r"""The state $\rho = |\psi\rangle \langle\psi| / \langle\psi|\psi\rangle$.
+
+        Args:
+            psi: Any vector of the space in which H acts, such as a Dicke or cat state.
+
+        Returns:
+            The density matrix as a complex vector, with trace 1.
+
+        Raises:
+            ValueError: `psi` has the wrong length, is zero, or is a superposition of different
+                charges.
+            MemoryError: The vector would not fit in memory.
+        """
         psi = _inputs.vector("psi", psi, self._space.dim)
         if not psi.any():
             raise ValueError("psi must not be zero")
@@ -239,12 +287,37 @@ class Lindblad(System):
         return meter
 
     def expect(self, op: Operator, rho: Any) -> complex:
-        """Tr(op rho), for any Operator of the space in which H acts: a float if op is Hermitian."""
+        r"""The expectation value $\mathrm{Tr}(A \rho)$.
+
+        Args:
+            op: The `Operator` $A$, of the space in which H acts.
+            rho: A density matrix of this system, as a vector. It is not normalised here.
+
+        Returns:
+            A float if `op` is Hermitian, and otherwise a complex number.
+
+        Raises:
+            ValueError: `op` acts in another space, or `rho` has the wrong length.
+            ConvergenceError: The estimated rounding error is above 1e-9 of the largest value that
+                `op` can have.
+        """
         value: complex = self._meter("op", op)(self._vector("rho", rho))
         return value
 
     def reduced_density_matrix(self, rho: Any, *, on: int | None = None) -> Array:
-        """The d x d density matrix of one subsystem of the factor `on`."""
+        r"""The state of one subsystem, $\mathrm{Tr}_{\mathrm{others}}\, \rho$.
+
+        Args:
+            rho: A density matrix of this system, as a vector.
+            on: In a product of spaces, the index of the factor that holds the subsystem.
+
+        Returns:
+            A complex d x d array. For a cavity, this is its whole density matrix.
+
+        Raises:
+            ValueError: `rho` has the wrong length, or `on` names no factor with subsystems.
+            ConvergenceError: The estimated rounding error is above 1e-9.
+        """
         on = self._space._on(on)
         if self._doubled.single.factors[on][0] == 0:
             raise ValueError(f"on={on} is a factor with no subsystems")
@@ -267,7 +340,23 @@ class Lindblad(System):
             yield t, current
 
     def steady_state(self, *, max_products: int = 1_000_000, progress: bool = False) -> Array:
-        """The density matrix that does not change. It is a ValueError if there are several."""
+        r"""The density matrix that does not change: $L \rho = 0$ with $\mathrm{Tr}\, \rho = 1$.
+
+        Args:
+            max_products: The most products of $L$ with a vector that the solver may use.
+            progress: Whether to show a count of those products.
+
+        Returns:
+            The density matrix as a complex vector, for `expect` and `reduced_density_matrix`.
+
+        Raises:
+            ValueError: There are several steady states, or H depends on time or is not Hermitian.
+            ConvergenceError: Rounding has cost too many digits, or `max_products` was reached.
+            MemoryError: The solver would not fit in memory.
+
+        Warns:
+            CutoffWarning: The state reaches the top level of a model's truncated mode.
+        """
         max_products, progress = (
             integer("max_products", max_products, 1),
             flag("progress", progress),
