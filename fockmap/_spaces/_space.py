@@ -57,19 +57,56 @@ class Space:
         return [(f"{name} of factor {i}" if count > 1 else name, x) for i, x in enumerate(given)]
 
     def index(self, *occupations: Any) -> Any:
-        """The index of the state with these counts on the levels, one list for each factor.
+        """The position in a state vector of the basis state with these counts.
 
-        Counts may have leading axes. For a single mode (n = 1), its level alone will do.
+        Args:
+            *occupations: For each factor, the number of subsystems on each of its m + 1 levels.
+                Leading axes describe many states at once, and are broadcast between factors.
+                For a single mode (n = 1), its level alone will do.
+
+        Returns:
+            An int, or an int64 array with the shape of the leading axes.
+
+        Raises:
+            TypeError: The counts are not integers, or are not given once for each factor.
+            ValueError: They have the wrong length, are negative, do not add up to n, or describe
+                a state outside the sector.
+            OverflowError: The space has more states than int64 can index.
         """
         return _occupations.index(self._ordering, self._one_each("occupations", occupations))
 
     def counts(self, index: Any) -> Any:
-        """The counts on each level of the state or states `index`; on a product, a tuple."""
+        """The number of subsystems on each level in a basis state: the inverse of `index`.
+
+        Args:
+            index: A position from 0 to `dim - 1`, or an array of them.
+
+        Returns:
+            An int64 array with the shape of `index` and a last axis of m + 1 counts. A product
+            and its sectors give a tuple of such arrays, one for each factor.
+
+        Raises:
+            TypeError: `index` does not hold integers.
+            ValueError: An index is out of range.
+            OverflowError: The space has more states than int64 can index.
+        """
         counts = _occupations.counts(self._ordering, index)
         return counts if self._is_product else counts[0]
 
     def basis_state(self, *occupations: Any) -> Array:
-        """The unit vector of the state `index(*occupations)`."""
+        r"""The basis state $|f_0, \dots, f_m\rangle$, with $f_l$ subsystems on level $l$.
+
+        Args:
+            *occupations: The counts of one state for each factor, as for `index`.
+
+        Returns:
+            A real vector of `dim` amplitudes, with a 1 at `index(*occupations)`.
+
+        Raises:
+            TypeError: The counts are not integers, or are not given once for each factor.
+            ValueError: They do not describe exactly one state of this space.
+            MemoryError: The vector does not fit in memory.
+        """
         index = self.index(*occupations)
         if not isinstance(index, int):
             raise ValueError("occupations must describe one state, with no leading axes")
@@ -79,9 +116,22 @@ class Space:
         return psi
 
     def product_state(self, *v: Any) -> Array:
-        """v x v x ... x v, normalised, with one vector of m + 1 amplitudes for each factor.
+        r"""The state $v \otimes \cdots \otimes v$, with each subsystem of a factor in $v$.
 
-        In a sector this is the part of that state that lies in the sector, normalised.
+        Its amplitude for the counts $f$ is $\sqrt{n! / \prod_l f_l!} \prod_l v_l^{f_l}$. A sector
+        gives the part of that state that lies in the sector, normalised.
+
+        Args:
+            *v: For each factor, the m + 1 amplitudes of one subsystem. They need not be normalised.
+
+        Returns:
+            A vector of `dim` amplitudes with norm 1. It is real if every `v` is.
+
+        Raises:
+            TypeError: `v` is not given once for each factor.
+            ValueError: A `v` has the wrong length, is zero or is not finite, or the state has no
+                part in the sector.
+            MemoryError: The vector does not fit in memory.
         """
         vectors = []
         for (name, given), (_, m) in zip(
@@ -98,11 +148,37 @@ class Space:
         return psi
 
     def expand(self, psi: Any) -> Array:
-        """The state in the full tensor-product space, in the order of `numpy.kron`."""
+        """Write a state in the full tensor-product space, which is practical for small n only.
+
+        A basis state is the sum of all arrangements of its counts, divided by the root of their
+        number.
+
+        Args:
+            psi: A vector of `dim` amplitudes.
+
+        Returns:
+            A vector with the same norm, in the order of `numpy.kron`. Each factor multiplies its
+            length by $(m + 1)^n$.
+
+        Raises:
+            ValueError: `psi` has the wrong length or is not finite.
+            MemoryError: The full space does not fit in memory.
+        """
         return _full_space.expand(self._ordering.factors, _inputs.vector("psi", psi, self.dim))
 
     def project(self, full: Any) -> Array:
-        """The part of a vector of the full space that lies in this one: the adjoint of `expand`."""
+        """The part of a vector of the full space that lies in this space: the adjoint of `expand`.
+
+        Args:
+            full: A vector of the full tensor-product space, in the order of `numpy.kron`.
+
+        Returns:
+            A vector of `dim` amplitudes, which is not normalised.
+
+        Raises:
+            ValueError: `full` has the wrong length or is not finite.
+            MemoryError: The full space does not fit in memory.
+        """
         factors = self._ordering.factors
         return _full_space.project(factors, _inputs.vector("full", full, _full_space.size(factors)))
 
@@ -112,14 +188,44 @@ class Space:
         return self._ordering, _inputs.vector("psi", psi, self.dim, finite=False), on, k
 
     def reduced_density_matrix(self, psi: Any, k: int = 1, *, on: int | None = None) -> Array:
-        """The state of k subsystems of the factor `on`, in the basis of SymmetricSpace(k, m).
+        r"""The state of k subsystems, $\mathrm{Tr}_{\mathrm{rest}} |\psi\rangle\langle\psi|$.
 
-        Its trace is the squared norm of psi.
+        The trace is over the other subsystems of their factor, and over all other factors.
+
+        Args:
+            psi: A vector of `dim` amplitudes.
+            k: The number of subsystems to keep, from 0 to n.
+            on: The factor of a product that is meant, counting from 0.
+
+        Returns:
+            A Hermitian array in the basis of `SymmetricSpace(k, m)`, so of size m + 1 for k = 1.
+            Its trace is the squared norm of `psi`, and it is real if `psi` is.
+
+        Raises:
+            TypeError: `on` is missing on a product of several factors.
+            ValueError: `psi` has the wrong length or is not finite, or `k` or `on` is out of range.
+            OverflowError: The squared norm of `psi` is too large for float64.
+            MemoryError: The matrix does not fit in memory.
         """
         return _reduced.density_matrix(*self._split(psi, k, on))
 
     def entanglement_entropy(self, psi: Any, k: int = 1, *, on: int | None = None) -> float:
-        """-Tr rho ln rho, for k subsystems of the factor `on` in the normalised state psi."""
+        r"""The entropy $-\mathrm{Tr}(\rho \ln \rho)$, where $\rho$ is the state of k subsystems.
+
+        Args:
+            psi: A vector of `dim` amplitudes. It need not be normalised.
+            k: The number of subsystems on one side of the division, from 0 to n.
+            on: The factor of a product that is meant, counting from 0.
+
+        Returns:
+            The entropy of the normalised state, with the natural logarithm.
+
+        Raises:
+            TypeError: `on` is missing on a product of several factors.
+            ValueError: `psi` has the wrong length, is zero or is not finite, or `k` or `on` is out
+                of range.
+            MemoryError: The density matrix of neither side fits in memory.
+        """
         return _reduced.entropy(*self._split(psi, k, on))
 
 

@@ -48,13 +48,38 @@ class WholeSpace(Space):
         self._cutoffs = _stored_cutoffs(state)
 
     def collective(self, A: Any, *, on: int | None = None) -> Operator:
-        """sum_i A_i over the factor `on`, for a d x d array, sparse matrix or Qobj."""
+        r"""The operator $\sum_i A_i$, where $A_i$ is the matrix $A$ acting on subsystem $i$.
+
+        Args:
+            A: An array, sparse matrix or QuTiP `Qobj` with m + 1 rows and columns.
+            on: The factor of a product that is meant, counting from 0.
+
+        Returns:
+            An `Operator` in this space.
+
+        Raises:
+            TypeError: `on` is missing on a product of several factors.
+            ValueError: `A` has the wrong shape or is not finite, or `on` is out of range.
+        """
         on = self._on(on)
         matrix = _inputs.matrix("A", A, self._ordering.factors[on][1] + 1)
         return self._operator(Polynomial.one_body(matrix, self._ordering.starts[on]))
 
     def pairwise(self, A: Any, B: Any, *, on: int | None = None) -> Operator:
-        """The sum of A_i B_j over i != j."""
+        r"""The operator $\sum_{i \ne j} A_i B_j$, over ordered pairs of subsystems of one factor.
+
+        Args:
+            A: An array, sparse matrix or QuTiP `Qobj` with m + 1 rows and columns.
+            B: Another such matrix.
+            on: The factor of a product that is meant, counting from 0.
+
+        Returns:
+            An `Operator` in this space.
+
+        Raises:
+            TypeError: `on` is missing on a product of several factors.
+            ValueError: A matrix has the wrong shape or is not finite, or `on` is out of range.
+        """
         on = self._on(on)
         n, m = self._ordering.factors[on]
         a, b = _inputs.matrix("A", A, m + 1), _inputs.matrix("B", B, m + 1)
@@ -67,7 +92,21 @@ class WholeSpace(Space):
         return result
 
     def two_body(self, V: Any, *, on: int | None = None) -> Operator:
-        """The sum of V_ij over i < j, for a d^2 x d^2 matrix that is symmetric under exchange."""
+        r"""The operator $\sum_{i \lt j} V_{ij}$, where $V_{ij}$ is $V$ acting on the pair $i, j$.
+
+        Args:
+            V: An array, sparse matrix or QuTiP `Qobj` with $(m + 1)^2$ rows and columns, in the
+                order of `numpy.kron`. Exchanging the two subsystems must leave it unchanged.
+            on: The factor of a product that is meant, counting from 0.
+
+        Returns:
+            An `Operator` in this space.
+
+        Raises:
+            TypeError: `on` is missing on a product of several factors.
+            ValueError: `V` has the wrong shape, is not finite or is not symmetric under exchange,
+                or `on` is out of range.
+        """
         on = self._on(on)
         d = self._ordering.factors[on][1] + 1
         matrix = _inputs.matrix("V", V, d * d)
@@ -77,16 +116,42 @@ class WholeSpace(Space):
         return Operator(self, Expression(terms.possible(self._ordering)))
 
     def sector(self, charges: Any, total: int | range, modulus: int | None = None) -> Sector:
-        """The states whose charges add up to `total`, or to a number in that range.
+        r"""The states whose counts $f_l$ have the total charge $\sum_l c_l f_l$ that you ask for.
 
-        `charges` has an integer for each level, in one list for each factor of a product.
+        Args:
+            charges: The integer $c_l$ of each level. A product takes one list for each factor.
+            total: The total charge, or a range of allowed totals.
+            modulus: If given, totals are compared modulo this number: 2 gives a parity.
+
+        Returns:
+            A `Sector`, whose states stand in the order that they have in this space.
+
+        Raises:
+            TypeError: A charge, total or modulus is not an integer.
+            ValueError: `charges` has the wrong shape, `modulus` is below 1, or the sector is empty.
+            OverflowError: A state's total charge could exceed $2^{60}$, or the sector has more
+                states than int64 can index.
         """
         return Sector(self, charges, total, modulus)
 
 
 @public()
 class SymmetricSpace(WholeSpace):
-    """The symmetric states of n subsystems with levels 0..m. A single mode has n = 1."""
+    r"""The states of n identical subsystems that do not change when any two are exchanged.
+
+    A basis state $|f_0, \dots, f_m\rangle$ has $f_l$ subsystems on level $l$, so there are
+    $\binom{n + m}{m}$ of them. They stand in descending lexicographic order of their counts: the
+    first has all subsystems on level 0. A state is a plain NumPy vector of amplitudes.
+
+    Args:
+        n: The number of subsystems. A single mode, such as a cavity, has n = 1.
+        m: The highest level, so that a subsystem has the m + 1 levels 0 to m.
+
+    Raises:
+        TypeError: `n` or `m` is not an integer.
+        ValueError: One of them is negative.
+        OverflowError: Both are so large that the states cannot even be counted.
+    """
 
     _is_product = False
 
@@ -114,7 +179,18 @@ class SymmetricSpace(WholeSpace):
 
 @public()
 class ProductSpace(WholeSpace):
-    """The tensor product of symmetric spaces, in the order of `numpy.kron`."""
+    """The tensor product of symmetric spaces, such as a cavity and its emitters.
+
+    Its states stand in the order of `numpy.kron`: the last factor's index runs fastest. Methods
+    that take counts or amplitudes take them once for each factor, and the keyword `on` says which
+    factor an operator acts on.
+
+    Args:
+        *factors: One or more `SymmetricSpace`s.
+
+    Raises:
+        TypeError: There is no factor, or one is not a `SymmetricSpace`.
+    """
 
     _is_product = True
 
@@ -151,7 +227,23 @@ def _sector_arguments(parent: WholeSpace, condition: Condition) -> tuple[Any, ..
 
 @public()
 class Sector(Space):
-    """The states of a space that have a given charge, in the order that they have there."""
+    r"""The states of a space whose counts $f_l$ have a given total charge $\sum_l c_l f_l$.
+
+    Make one with `space.sector(...)`, and get its operators from `Operator.restrict`. Its states
+    stand in the order that they have in the whole space, which is never listed.
+
+    Args:
+        parent: The space from which the states are taken.
+        charges: The integer $c_l$ of each level. A product takes one list for each factor.
+        total: The total charge, or a range of allowed totals.
+        modulus: If given, totals are compared modulo this number.
+
+    Raises:
+        TypeError: `parent` is not a space, or a charge, total or modulus is not an integer.
+        ValueError: `charges` has the wrong shape, `modulus` is below 1, or the sector is empty.
+        OverflowError: A state's total charge could exceed $2^{60}$, or the sector has more states
+            than int64 can index.
+    """
 
     def __init__(
         self, parent: WholeSpace, charges: Any, total: int | range, modulus: int | None = None
@@ -203,14 +295,48 @@ class Sector(Space):
         return target
 
     def embed(self, psi: Any) -> Array:
-        """The same state as a vector of the parent space."""
+        """Write a state of the sector as a vector of the whole space, `parent`.
+
+        Args:
+            psi: A vector of `dim` amplitudes.
+
+        Returns:
+            A vector of `parent.dim` amplitudes, which are zero outside the sector.
+
+        Raises:
+            ValueError: `psi` has the wrong length or is not finite.
+            OverflowError: The parent has more states than int64 can index.
+            MemoryError: The vector does not fit in memory.
+        """
         return self._transfer(_inputs.vector("psi", psi, self.dim), embedding=True)
 
     def expand(self, psi: Any) -> Array:
-        """The state in the full tensor-product space of the parent."""
+        """Write a state in the full tensor-product space: `parent.expand(embed(psi))`.
+
+        Args:
+            psi: A vector of `dim` amplitudes.
+
+        Returns:
+            A vector with the same norm, in the order of `numpy.kron`.
+
+        Raises:
+            ValueError: `psi` has the wrong length or is not finite.
+            MemoryError: The full space does not fit in memory.
+        """
         _full_space.size(self._ordering.factors)
         return self._parent.expand(self.embed(psi))
 
     def project(self, full: Any) -> Array:
-        """The part of a vector of the full tensor-product space that lies in this sector."""
+        """The part of a vector of the full space that lies in the sector: the adjoint of `expand`.
+
+        Args:
+            full: A vector of the full tensor-product space, in the order of `numpy.kron`.
+
+        Returns:
+            A vector of `dim` amplitudes, which is not normalised.
+
+        Raises:
+            ValueError: `full` has the wrong length or is not finite.
+            MemoryError: The full space does not fit in memory.
+        """
         return self._transfer(self._parent.project(full), embedding=False)
