@@ -13,6 +13,7 @@ if _find_spec("fockmap._kernels.tables.binomial") is None:
 
 from . import _legacy, local
 from ._support._errors import ConvergenceError, CutoffWarning
+from ._support._forks import importing as _importing
 from ._support._threads import set_workers
 from ._tables import (
     Basis,
@@ -57,7 +58,8 @@ else:
     def __getattr__(name: str) -> object:
         if name not in _LATER:
             raise AttributeError(f"module 'fockmap' has no attribute {name!r}")
-        module = _import_module(_LATER[name], __name__)
+        with _importing():
+            module = _import_module(_LATER[name], __name__)
         globals()[name] = found = module if _LATER[name] == f".{name}" else getattr(module, name)
         return found
 

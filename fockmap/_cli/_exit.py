@@ -1,7 +1,5 @@
 """How a command ends: errors as one line, and the exit status."""
 
-import errno
-import io
 import os
 import sys
 import warnings
@@ -9,37 +7,27 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from .._support._errors import ConvergenceError
+from ._output import checked_stdout, settle
 
 
 def _report(kind: str, message: object) -> None:
-    print(f"fockmap: {kind}:", *str(message).splitlines(), file=sys.stderr)
-
-
-def _settle_stdout() -> None:
-    """Flush stdout, or else detach it so that Python does not fail on it again at exit."""
-    try:
-        sys.stdout.flush()
-    except OSError:
-        with suppress(OSError), open(os.devnull, "wb") as null:
-            os.dup2(null.fileno(), sys.stdout.fileno())
+    with suppress(OSError):  # a warning that nobody reads must not end the work
+        print(f"fockmap: {kind}:", *str(message).splitlines(), file=sys.stderr)
 
 
 def exit_status(job: Callable[[], object]) -> int:
     """Run `job`: 0 on success or a closed pipe, 2 after one line of error, 130 on Ctrl-C."""
-    if sys.stdout is None:  # it was closed
-        sys.stdout = open(os.devnull, "w")  # noqa: SIM115
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(newline="\n", errors="backslashreplace")
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # it was closed
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
     try:
-        with warnings.catch_warnings():
+        with checked_stdout(), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _report("warning", message)
             job()
-        sys.stdout.flush()
     except KeyboardInterrupt:
         return 130
     except OSError as error:
-        closed = errno.EINVAL if os.name == "nt" else errno.EPIPE
-        if error.errno in (errno.EPIPE, closed) and error.filename is None:
+        if isinstance(error, BrokenPipeError) and error.filename is None:
             return 0
         where = "" if error.filename is None else f"{error.filename!r}: "
         _report("error", f"{where}{error.strerror or error}")
@@ -48,5 +36,6 @@ def exit_status(job: Callable[[], object]) -> int:
         _report("error", str(error) or type(error).__name__)
         return 2
     finally:
-        _settle_stdout()
+        settle(sys.stdout)
+        settle(sys.stderr)
     return 0

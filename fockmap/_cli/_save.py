@@ -73,7 +73,8 @@ def _write_csv(file: IO[bytes], table: Table, advance: Advance) -> None:
     )
 
 
-def save_table(table: Table, path: str) -> None:
+def save_table(table: Table, path: str) -> str:
+    """Returns the line that tells of it."""
     write = {".npy": _write_npy, ".npz": _write_npz, ".csv": _write_csv}[suffix(path)]
     least = 2 * (table.m + 2) if write is _write_csv else table.record.itemsize  # bytes in a row
     with (
@@ -82,4 +83,4 @@ def save_table(table: Table, path: str) -> None:
     ):
         write(file, table, bar.update)
         size = file.tell()
-    print(f"Wrote {path}: {len(table.rows):,} x {table.m + 1:,}, {format_bytes(size)}")
+    return f"Wrote {path}: {len(table.rows):,} x {table.m + 1:,}, {format_bytes(size)}"

@@ -77,7 +77,7 @@ def run(arguments: Namespace) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*log=True", RuntimeWarning)  # one for each part
         if arguments.output:
-            save_table(table, arguments.output)
+            print(save_table(table, arguments.output))
         else:
             print_table(table)
     if overflowed:

@@ -51,7 +51,9 @@ def run(arguments: Namespace) -> None:
             draw_map(figure, table.n, table.m, table.rows)
             save_figure(figure, file, arguments.plot)
         if arguments.output:
-            save_table(table, arguments.output)
+            saved = save_table(table, arguments.output)
+    if arguments.output:  # only now, so that a closed pipe cannot cost the picture
+        print(saved)
     if arguments.plot:
         print(f"Wrote {arguments.plot}")
     elif not arguments.output:

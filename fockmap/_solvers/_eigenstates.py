@@ -6,25 +6,37 @@ new random start, orthogonal to those before it, until no lower one turns up.
 
 import inspect
 import math
+import sys
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse.linalg
 
-from .._engine import LinearMap
+from .._engine import LinearMap, Multiply
 from .._spaces import Operator, as_operator, top_operators, warn_of_cutoffs
-from .._support import _inputs, _memory, _vectors
+from .._support import _inputs, _linalg, _memory, _vectors
 from .._support._checks import flag, integer
 from .._support._errors import ConvergenceError
+from .._support._forks import in_child
 from .._support._inputs import Array
+from .._support._interrupts import interruptible
 from .._support._names import public
 from .._support._progress import progress as progress_bar
+from ._centring import Centred, centred
 from ._lanczos import Recurrence, project_out
 from ._requirements import limited, require_hermitian, require_vectors
 
 _KEPT_BYTES = 400_000_000  # of Lanczos vectors; the others are computed twice
 _MOST_ONE_BY_ONE = 4  # beyond that, ARPACK finds candidates for all states at once
+
+
+@in_child
+def _unlock_arpack() -> None:
+    """SciPy may hold one lock for the whole of each ARPACK run."""
+    module = sys.modules[scipy.sparse.linalg.eigsh.__module__]
+    if lock := getattr(module, "_ARPACK_LOCK", None):
+        vars(module)["_ARPACK_LOCK"] = type(lock)("ARPACK is not re-entrant")
 
 
 @public()
@@ -39,7 +51,8 @@ def eigenstates(
     """The k lowest solutions of H v = E v.
 
     A small H is diagonalised as a dense matrix, and a large one by the Lanczos method, which needs
-    only products of H with vectors. No state of a degenerate level is missed.
+    only products of H with vectors. No state of a degenerate level is missed. A large constant in
+    H is taken out first, so that it costs the states no digits.
 
     Args:
         H: A Hermitian `Operator`, on any space or sector.
@@ -58,6 +71,8 @@ def eigenstates(
         ValueError: If H is not Hermitian, its largest coefficient lies outside 1e-100..1e100, k
             lies outside 1..dim, or `tol` or `max_products` is not positive.
         ConvergenceError: If `tol` is not reached within `max_products`, or rounding prevents it.
+            Without `tol`, also if far larger energies in H leave the lowest states unresolved.
+        OverflowError: If the entries of H are beyond float64.
         MemoryError: If the vectors would not fit in memory.
 
     Warns:
@@ -69,12 +84,21 @@ def eigenstates(
     max_products, progress = integer("max_products", max_products, 1), flag("progress", progress)
     require_memory(H._map, k)
     require_hermitian(H)
+    dense = _is_dense(dim, k)
     with _vectors.serial_blas():
-        if _is_dense(dim, k):
-            values, vectors = _dense(H._map, k, tol)
+        problem = centred(H, _Stored if dense else _multiplier, tol)
+        own_tol = None if tol is None else max(tol / problem.unit, math.ulp(0))
+        if isinstance(problem.multiply, _Stored):
+            values, vectors = _dense(problem.multiply.matrix, k, own_tol, problem.unit)
         else:
             with progress_bar(None, "eigenstates", "products", progress) as bar:
-                values, vectors = _Search(H._map, k, tol, max_products, bar).run()
+                values, vectors = _Search(problem, k, own_tol, max_products, bar).run()
+        if tol is None:
+            _require_resolved(problem, values, vectors)
+    offsets = values * problem.unit
+    values = offsets + problem.shift
+    if tol is not None:  # the rounding of that sum is a residual too
+        _accept(np.abs(values - problem.shift - offsets).max(), tol)
     for vector in vectors.T:  # fix the phase
         peak = vector[np.abs(vector).argmax()]
         vector *= abs(peak) / peak
@@ -93,25 +117,64 @@ def require_memory(H: LinearMap, k: int) -> None:
     require_vectors(f"finding {k} eigenstate" + "s" * (k > 1), H, count, H.dtype)
 
 
-def _dense(H: LinearMap, k: int, tol: float | None) -> tuple[Array, Array]:
-    matrix = H.matrix().toarray()
-    values, vectors = scipy.linalg.eigh(matrix, subset_by_index=(0, k - 1))
+class _Stored:
+    """The product with a map, through its sparse matrix."""
+
+    def __init__(self, H: LinearMap) -> None:
+        self.matrix = H.matrix()
+
+    def __call__(self, x: Array, y: Array) -> None:
+        y[:] = self.matrix @ x
+
+
+def _multiplier(H: LinearMap) -> Multiply:
+    return H.multiplier()
+
+
+def _dense(matrix: Any, k: int, tol: float | None, unit: float) -> tuple[Array, Array]:
+    values, vectors = _linalg.eigh(matrix.toarray(order="F"), k)
     if tol is not None:
-        _accept(np.linalg.norm(matrix @ vectors - vectors * values, axis=0).max(), tol)
+        for value, vector in zip(values, vectors.T, strict=True):
+            _accept(_vectors.norm(matrix @ vector - value * vector), tol, unit)
     return values, vectors
 
 
-def _accept(residual: float, tol: float) -> None:
+def _require_resolved(problem: Centred[Any], values: Array, vectors: Array) -> None:
+    """Refuse low states that a tolerance relative to far higher energies has left mixed.
+
+    In 1e12 P + X, the residual allowed is as large as X. That shows in the row of H v = E v that
+    has the largest amplitude, when it is measured against that row's own entries.
+    """
+    for value, vector in zip(values, vectors.T, strict=True):
+        if abs(value) > 1e-6 * problem.size:
+            continue
+        i = int(np.abs(vector).argmax())
+        if abs(vector[i]) > 0.999:  # one basis state, mixed with none
+            continue
+        stored = problem.multiply.matrix if isinstance(problem.multiply, _Stored) else None
+        row = problem.map.matrix(range(i, i + 1)) if stored is None else stored[[i], :]
+        entries = np.abs(row.data).sum()
+        error = abs(row.data @ vector[row.indices] / vector[i] - value)
+        if entries > 1e-14 * problem.size and error > 1e-4 * entries:  # smaller ones are rounding
+            raise ConvergenceError(
+                f"H's low energies, of about {entries * problem.unit:.2g}, are not resolved beside "
+                f"its high ones, of about {problem.size * problem.unit:.2g}; leave the high states "
+                "out with a sector, or give the tol that you need"
+            )
+
+
+def _accept(residual: float, tol: float, unit: float = 1.0) -> None:
     if not residual <= tol:
+        residual, tol = residual * unit, tol * unit
         raise ConvergenceError(f"the residual stays at {residual:.2g}, above tol={tol:.2g}")
 
 
 class _Search:
-    def __init__(self, H: LinearMap, k: int, tol: float | None, products: int, bar: Any) -> None:
-        self.dim, self.dtype, self.k, self.given_tol = H.dim, H.dtype, k, tol
-        self.multiply = limited(H.multiplier(), products, "the eigenstates", bar.update)
+    def __init__(self, H: Centred[Any], k: int, tol: float | None, products: int, bar: Any) -> None:
+        self.dim, self.dtype, self.k, self.given_tol = H.map.dim, H.map.dtype, k, tol
+        self.multiply = limited(H.multiply, products, "the eigenstates", bar.update)
         self.width = self.size = 0.0  # of the spectrum, as far as it has been seen
-        self.seed = 0
+        self.seed, self.unit = 0, H.unit
 
     @property
     def tol(self) -> float:
@@ -168,7 +231,7 @@ class _Search:
             value, residual = self.residual(vector, known)
             if residual <= self.aim:
                 break
-        _accept(residual, self.tol)
+        _accept(residual, self.tol, self.unit)
         return value, vector
 
     def candidates(self, lowest: float) -> list[Array]:
@@ -194,7 +257,7 @@ class _Search:
                 vectors = eigsh(matrix, self.k, which="SA", **options, **seeded)[1]
         except scipy.sparse.linalg.ArpackError:
             return []
-        basis = scipy.linalg.qr(vectors, mode="economic", overwrite_a=True)[0]
+        basis = interruptible(scipy.linalg.qr, vectors, mode="economic", overwrite_a=True)[0]
         rotated = self.rotated(list(np.ascontiguousarray(basis.T)))[1]
         return [v for v in rotated if self.residual(v, [])[1] <= self.aim]
 
@@ -205,7 +268,7 @@ class _Search:
         for i, state in enumerate(states):
             self.multiply(state, image)
             small[:, i] = [_vectors.dot(other, image) for other in states]
-        values, rotation = scipy.linalg.eigh(small)
+        values, rotation = _linalg.eigh(small)
         for start in range(0, self.dim, 1 << 14):
             rows[:, start : start + (1 << 14)] = rotation.T @ rows[:, start : start + (1 << 14)]
         return values, rows
@@ -223,5 +286,5 @@ class _Search:
             if len(found) > self.k:
                 unsure = value < found.pop()[0] - self.tol
         values, rows = self.rotated([v for _, v in found])
-        _accept(max(self.residual(row, [])[1] for row in rows), self.tol)
+        _accept(max(self.residual(row, [])[1] for row in rows), self.tol, self.unit)
         return values, rows.T

@@ -1,15 +1,20 @@
 """What every layer needs: argument checks, memory, threads, progress bars, files and vectors.
 
-Higher layers may use each of these modules. None is imported here, because `_inputs` and
-`_vectors` load SciPy, which the seven routines do without.
+Higher layers may use each of these modules. None is imported here, because several of them
+load SciPy, which the seven routines do without.
 """
 
 __all__ = [
+    "_blas",
     "_checks",
     "_errors",
     "_files",
+    "_forks",
     "_inputs",
+    "_interrupts",
     "_lazy",
+    "_linalg",
+    "_linux",
     "_matrices",
     "_memory",
     "_names",

@@ -1,6 +1,7 @@
 """Write a file completely or not at all."""
 
 import errno
+import io
 import os
 import shutil
 import signal
@@ -8,7 +9,7 @@ import stat
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import BinaryIO, NoReturn
+from typing import Any, BinaryIO, NoReturn
 
 from ._memory import format_bytes
 
@@ -82,6 +83,30 @@ def _blame(name: str) -> Iterator[None]:
         raise OSError(error.errno, error.strerror, name) from None
 
 
+class _Temporary(io.FileIO):
+    """A new file, whose failures name the path that it stands for."""
+
+    def __init__(self, path: str, mode: int, stands_for: str) -> None:
+        self._stands_for = stands_for
+        with _blame(stands_for):
+            super().__init__(path, "x", opener=lambda p, flags: os.open(p, flags, mode))
+
+    def write(self, data: Any) -> int:
+        with _blame(self._stands_for):
+            return super().write(data)
+
+
+def _set_aside(temporary: str, target: str) -> str:
+    """Give a finished file a visible name beside its target, if possible. Returns its path."""
+    stem, suffix = os.path.splitext(target)
+    visible = f"{stem}-{os.urandom(4).hex()}{suffix}"
+    try:
+        os.rename(temporary, visible)
+    except OSError:
+        return temporary
+    return visible
+
+
 @contextmanager
 def atomic_write(path: str | os.PathLike[str], size: int = 0) -> Iterator[BinaryIO]:
     """A seekable binary file that takes the place of `path` when the block ends normally.
@@ -89,27 +114,34 @@ def atomic_write(path: str | os.PathLike[str], size: int = 0) -> Iterator[Binary
     Enter it before the work: a path that cannot be written, or a disk with fewer than `size` bytes
     free, raises OSError at once. An exception, Ctrl-C or SIGTERM (which becomes SystemExit) leaves
     `path` as it was. Symbolic links are followed; an existing file's permissions are kept, and a
-    new file's follow the umask.
+    new file's follow the umask. If the finished file may not take the place of `path`, it is kept
+    under another name, which the OSError gives.
     """
     name = os.fspath(path)
     with _blame(name):
         target, old = _inspect(name, size)
     temporary = os.path.join(os.path.dirname(target), f".fockmap-{os.urandom(6).hex()}.tmp")
-    mode = 0o666 if old is None else 0o600
+    mode, refused = 0o666 if old is None else 0o600, False
     with _unwind_on_termination():
         try:
-            with _blame(name):
-                file = open(temporary, "xb", opener=lambda p, flags: os.open(p, flags, mode))  # noqa: SIM115
-            with file:
+            with io.BufferedWriter(_Temporary(temporary, mode, name)) as file:
                 yield file
-                if old is not None:  # a power cut must not cost both versions
-                    file.flush()
-                    os.fsync(file.fileno())
+                with _blame(name):
+                    if old is not None:  # a power cut must not cost both versions
+                        file.flush()
+                        os.fsync(file.fileno())
+                    file.close()
             if old is not None:
                 _inherit(temporary, old)
-            with _blame(name):
+            try:
                 os.replace(temporary, target)
+            except OSError as error:
+                reason = error.strerror
+                if refused := os.path.exists(temporary):
+                    reason = f"{reason}; the result is kept in '{_set_aside(temporary, target)}'"
+                raise OSError(error.errno, reason, name) from None
         except BaseException:
-            with suppress(OSError):
-                os.unlink(temporary)
+            if not refused:
+                with suppress(OSError):
+                    os.unlink(temporary)
             raise

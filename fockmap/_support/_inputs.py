@@ -108,7 +108,8 @@ def reals(name: str, value: Any) -> Array:
 def matrix(name: str, value: Any, size: int) -> Any:
     """A sparse copy, in COO form, of a finite `size` x `size` array, sparse matrix or Qobj."""
     if _is_qobj(value):
-        value = value.to("csr").data_as("csr_matrix")
+        # QuTiP's conversions between its formats drop the entries below 1e-14.
+        value = value.data.as_scipy() if hasattr(value.data, "as_scipy") else value.full()
     if not scipy.sparse.issparse(value):
         value = array(name, value)
     if value.shape != (size, size):

@@ -4,14 +4,18 @@ There is no OpenMP, which hangs after fork. Chunks never depend on the number of
 neither do results, and the calling thread sees Ctrl-C between its chunks.
 """
 
+import functools
 import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from contextvars import ContextVar
+from pathlib import Path
 
 from ._checks import integer
+from ._forks import in_child
+from ._linux import cpu_quota
 from ._names import public
 
 _MOST_WORKERS = 1024
@@ -19,14 +23,18 @@ _chosen: ContextVar[int | None] = ContextVar("fockmap_workers", default=None)
 _pool: ThreadPoolExecutor
 
 
+@in_child
 def _new_pool() -> None:
     global _pool
     _pool = ThreadPoolExecutor(_MOST_WORKERS, "fockmap")  # threads start on demand
 
 
 _new_pool()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_new_pool)  # the parent's threads are gone
+
+
+@functools.cache
+def _quota() -> int:
+    return cpu_quota(Path("/")) or _MOST_WORKERS
 
 
 @public()
@@ -37,7 +45,8 @@ class set_workers:
     on. Either affects only the calls made from the same thread.
 
     Without it, the number is that in the environment variable FOCKMAP_NUM_THREADS, or else in
-    OMP_NUM_THREADS, or else the number of cores that the process may use.
+    OMP_NUM_THREADS, or else the number of cores that the process may use. On Linux, that
+    respects the CPU quota of a container or batch job.
 
     Args:
         k: The number of threads, from 1 to 1024.
@@ -72,7 +81,7 @@ def workers() -> int:
     if text.isdecimal() and int(text) > 0:
         return min(int(text), _MOST_WORKERS)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MOST_WORKERS)
+    return min(cores or 1, _quota(), _MOST_WORKERS)
 
 
 def run_chunks(work: Callable[[int, int], object], rows: int, chunk: int) -> None:
@@ -112,11 +121,21 @@ def run_chunks(work: Callable[[int, int], object], rows: int, chunk: int) -> Non
         finally:
             abandon()  # after a failure, the others stop too
 
-    helpers: list[Future[None]] = []
+    def assist(own: int, outcome: Future[None]) -> None:
+        if outcome.set_running_or_notify_cancel():
+            try:
+                drain(own)
+            except BaseException as error:
+                outcome.set_exception(error)
+            else:
+                outcome.set_result(None)
+
+    # The futures are ours, because a `submit` that raises may have queued its job all the same.
+    helpers: list[Future[None]] = [Future() for _ in range(1, threads)]
     try:
         with suppress(RuntimeError):  # no thread to be had: this one does the work
-            for own in range(1, threads):
-                helpers.append(_pool.submit(drain, own))
+            for own, outcome in enumerate(helpers, 1):
+                _pool.submit(assist, own, outcome)
         drain(0)
     finally:
         abandon()

@@ -1,5 +1,6 @@
 """Atomic writes and the progress bar."""
 
+import errno
 import os
 import signal
 import stat
@@ -132,3 +133,19 @@ def test_progress(capsys, total, show):
     assert out == ""
     assert "working" in err if show else err == ""
     assert threading.active_count() <= threads
+
+
+@pytest.mark.parametrize("refused", [["replace"], ["replace", "rename"]])
+def test_a_refused_rename_keeps_the_result(old, monkeypatch, refused):
+    def refuse(*paths):
+        raise PermissionError(errno.EPERM, "Operation not permitted")
+
+    for name in refused:
+        monkeypatch.setattr(os, name, refuse)
+    with pytest.raises(PermissionError) as caught:
+        write(old)
+    (kept,) = set(old.parent.iterdir()) - {old}
+    assert (old.read_bytes(), kept.read_bytes()) == (b"old", b"new")
+    assert f"kept in '{kept.resolve()}'" in caught.value.strerror
+    assert kept.name.startswith(".fockmap" if "rename" in refused else "result-")
+    assert caught.value.filename == str(old)
