@@ -17,7 +17,8 @@ from typing import Any, ParamSpec, TypeVar
 from ._blas import serial_blas
 from ._forks import in_child
 
-P, T = ParamSpec("P"), TypeVar("T")
+P = ParamSpec("P")
+T = TypeVar("T")
 _running: set[Future[Any]] = set()
 in_child(_running.clear)
 

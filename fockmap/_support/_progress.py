@@ -38,7 +38,7 @@ class _Hidden(Bar):
 
     def __init__(self, total: float | None) -> None:
         self.disable, self.total, self.n, self.pos = True, total, 0, 0
-        self.iterable, self.leave = None, False  # type: ignore[assignment]
+        self.iterable, self.leave = None, False
 
 
 @in_child
