@@ -5,15 +5,17 @@ terms of `Polynomial`s. An `Evaluation` joins the two, and is the `LinearMap` th
 """
 
 from ._action import Action
+from ._algebra import power, restricted, times
+from ._building import loses_digits
 from ._conditions import Condition
 from ._evaluation import Evaluation
-from ._expression import Expression
+from ._expression import Expression, require_bounded
 from ._linear import LinearMap, Multiply
 from ._ordering import MOST_CHARGE, Factors, Ordering, indices, pieces
 from ._polynomial import NONE, Polynomial
-from ._restricting import charge, expanded, restricted, times
 from ._stored import stored_multiplier
 from ._two_body import pairwise, two_body
+from ._vanishing import cancelled, conserves, loosened, vanishes
 
 __all__ = [
     "MOST_CHARGE",
@@ -27,13 +29,18 @@ __all__ = [
     "Multiply",
     "Ordering",
     "Polynomial",
-    "charge",
-    "expanded",
+    "cancelled",
+    "conserves",
     "indices",
+    "loosened",
+    "loses_digits",
     "pairwise",
     "pieces",
+    "power",
+    "require_bounded",
     "restricted",
     "stored_multiplier",
     "times",
     "two_body",
+    "vanishes",
 ]

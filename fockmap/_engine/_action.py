@@ -1,5 +1,6 @@
 """A polynomial acting in a space: its products with vectors, and the rows of its matrix."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -127,20 +128,42 @@ class Action:
         matrix.has_canonical_format = True
         return matrix
 
-    def _discs(self, start: int, stop: int) -> tuple[Array, Array]:
-        centres, radii = np.empty(stop - start, complex), np.empty(stop - start)
-        rows = indices(range(start, stop))
+    def _discs(self, rows: Array) -> tuple[Array, Array]:
+        centres, radii = np.empty(len(rows), complex), np.empty(len(rows))
         _assembly.discs(self.ordering.layout, self._moves, rows, doubles(centres), radii)
         return centres, radii
 
-    def diagonal(self, out: Array) -> None:
-        part = Action(self.terms.diagonal(), self.ordering)
+    @lazy
+    def _diagonal_parts(self) -> "list[Action]":
+        """The diagonal terms, as leading bits whose sums over counts are exact, and the rest."""
+        terms = self.terms.diagonal()
+        most = max(n for n, _ in self.ordering.factors)
+        total = sum(self.ordering.factors[i][0] for i in terms.factors(self.ordering))
+        if most == 1 or not terms or terms.degree * math.log2(total + 1) > 52:
+            return [Action(terms, self.ordering)]
+        with np.errstate(over="ignore"):
+            bound = (np.abs(terms.values) * float(total) ** terms.degrees).max() * (
+                terms.degree + 1
+            )
+        if not 1e-280 < bound < 1e300:
+            return [Action(terms, self.ordering)]
+        unit = 2.0 ** (math.frexp(bound)[1] - 52)
+        leading = np.round(terms.values / unit) * unit
+        parts = [Polynomial(terms.to, terms.source, v) for v in (leading, terms.values - leading)]
+        return [Action(p.select(p.values != 0), self.ordering) for p in parts if p.values.any()]
 
-        def fill(a: int, b: int) -> None:
-            centres = part._discs(a, b)[0]
-            out[a:b] = centres if out.dtype == complex else centres.real
+    def diagonal(self, rows: Array) -> Array:
+        """The diagonal in those rows, to the last digit even where large terms cancel."""
+        total: Array = np.sum([part._discs(rows)[0] for part in self._diagonal_parts], axis=0)
+        return total if self.terms.values.dtype.kind == "c" else total.real
 
-        run_chunks(fill, len(out), part._chunk() // 4 + 1)
+    @lazy
+    def norm(self) -> float:
+        """An upper bound on the spectral norm, from the largest sums of a row and of a column."""
+        mirrored = self.terms.adjoint()
+        differs = Polynomial.total([self.terms, mirrored.scaled(-1.0)])
+        adjoint = Action(mirrored, self.ordering) if differs else self
+        return math.sqrt(self.gershgorin[2]) * math.sqrt(adjoint.gershgorin[2])
 
     @lazy
     def gershgorin(self) -> tuple[float, float, float]:
@@ -148,7 +171,7 @@ class Action:
         found = []
 
         def work(a: int, b: int) -> None:
-            centres, radii = self._discs(a, b)
+            centres, radii = self._discs(indices(range(a, b)))
             ends = centres.real - radii, centres.real + radii, np.abs(centres) + radii
             found.append((ends[0].min(), ends[1].max(), ends[2].max()))
 

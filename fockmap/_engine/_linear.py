@@ -42,3 +42,6 @@ class LinearMap(Protocol):
 
     def matrix(self, rows: range | None = None) -> Any:
         """These rows, by default all, as a sorted `scipy.sparse.csr_array`."""
+
+    def band(self) -> int | None:
+        """The largest |row - column| of any entry; None if that is large, or costly to find."""

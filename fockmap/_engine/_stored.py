@@ -13,7 +13,7 @@ from ._action import Action
 from ._linear import Multiply
 
 _SMALL = 2048  # states: a stored matrix spares the planning and the calls
-_STORED_ENTRY = 2.0  # nanoseconds, as in `_planning`
+STORED_ENTRY = 2.0  # nanoseconds, as in `_planning`
 _MOST_ENTRIES = 50_000_000
 
 
@@ -40,7 +40,7 @@ def best_multiplier(action: Action) -> Multiply:
     """A stored matrix where the blocks are too short for the matrix-free product to win."""
     dim = action.ordering.dim
     entries = action.density * dim
-    if entries <= _MOST_ENTRIES and (dim <= _SMALL or action.cost > _STORED_ENTRY * entries):
+    if entries <= _MOST_ENTRIES and (dim <= _SMALL or action.cost > STORED_ENTRY * entries):
         with suppress(MemoryError):
             _memory.require(60 * entries, "a stored matrix, with room to spare")
             return stored_multiplier(action.csr(range(dim)))

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from .._support import _memory
-from ._polynomial import Polynomial
+from ._polynomial import Polynomial, slack_of
 
 
 def pairwise(a: Any, b: Any, first: int) -> Polynomial:
@@ -14,7 +14,8 @@ def pairwise(a: Any, b: Any, first: int) -> Polynomial:
     i, j = np.indices((a.nnz, b.nnz)).reshape(2, -1)
     to, source = np.column_stack([a.row[i], b.row[j]]), np.column_stack([a.col[i], b.col[j]])
     with np.errstate(over="ignore", invalid="ignore"):
-        return Polynomial.of(to + first, source + first, a.data[i] * b.data[j])
+        slack = slack_of(a) * np.abs(b.data[j]) + np.abs(a.data[i]) * slack_of(b)
+        return Polynomial.of(to + first, source + first, a.data[i] * b.data[j], slack)
 
 
 def two_body(v: Any, d: int, first: int) -> Polynomial:
@@ -28,4 +29,4 @@ def two_body(v: Any, d: int, first: int) -> Polynomial:
             f"V must be symmetric under exchange of the two subsystems, but differs by "
             f"{excess:.3g}; for kron(A, B) + kron(B, A) use pairwise(A, B)"
         )
-    return Polynomial.of(to + first, source + first, v.data / 2)
+    return Polynomial.of(to + first, source + first, v.data / 2, slack_of(v) / 2)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine import NONE, Expression, Ordering, Polynomial, charge, expanded, indices, pieces
+from .._engine import NONE, Expression, Ordering, Polynomial, conserves, indices, pieces
 from .._spaces import (
     Operator,
     ProductSpace,
@@ -73,27 +73,23 @@ class Doubled:
         starts, new_starts = np.array(self.single.starts), np.array(self.ordering.starts)
         sizes = np.array([*self.sizes, 1])
         to, source = (terms.source, terms.to) if right else (terms.to, terms.source)
-        to, source, values = to.astype(np.int64), source.astype(np.int64), terms.values
+        to, source, term = to.astype(np.int64), source.astype(np.int64), np.arange(len(to))
         for column in range(to.shape[1]):
             factor = np.searchsorted(starts, to[:, column], "right") - 1
             copies = sizes[factor]
             _memory.require(150 * int(copies.sum()), "an operator on density matrices")
-            to, source, values, factor = (
-                x.repeat(copies, axis=0) for x in (to, source, values, factor)
+            to, source, term, factor = (
+                x.repeat(copies, axis=0) for x in (to, source, term, factor)
             )
             other = np.arange(len(to)) - np.repeat(np.cumsum(copies) - copies, copies)
             for side in (to[:, column], source[:, column]):
                 own = side - starts[factor]
                 level = other * sizes[factor] + own if right else own * sizes[factor] + other
                 side[:] = np.where(side == NONE, NONE, new_starts[factor] + level)
-        return Polynomial.of(to, source, values)
+        return Polynomial.of(to, source, terms.values[term], terms.slack[term])
 
     def _lift(self, expression: Expression, right: bool) -> Expression:
-        chains = tuple(
-            (number, tuple(self._lift(link, right) for link in links[:: -1 if right else 1]))
-            for number, links in expression.chains
-        )
-        return Expression(self._lifted(expression.terms, right), chains)
+        return expression.mapped(lambda terms: self._lifted(terms, right), backwards=right)
 
     def left(self, operator: Operator) -> Operator:
         """rho -> operator rho, in the parent."""
@@ -108,19 +104,14 @@ class Doubled:
 
     def is_hermitian(self, operator: Operator) -> bool:
         """In the full space, which is more than on symmetric states."""
-        if not operator._expression.chains and operator._expression.terms.is_self_adjoint():
+        if not operator._map.excess.size:
             return True
         return operator._map.hermitian and self.inside(self.left(operator))._map.hermitian
 
     def conserving(self, name: str, operator: Operator) -> Operator:
         """Its part in the sector, which it must not leave."""
-        if isinstance(self.space, Sector) and charge(operator._expression, self.ordering) != 0:
-            terms = expanded(operator._expression, self.parent._ordering)
-            sizes = np.abs(terms.values)
-            leaks = sizes[terms.charges(self.ordering) != 0]
-            if leaks.max(initial=0) > 1e-14 * sizes.max(initial=0):
-                raise ValueError(f"the charges are not conserved by {name}")
-            operator = Operator(self.parent, Expression(terms))
+        if not conserves(operator._expression, self.ordering):
+            raise ValueError(f"the charges are not conserved by {name}")
         return self.inside(operator)
 
     def product(self, singles: list[Array], ordering: Ordering | None = None) -> Array:

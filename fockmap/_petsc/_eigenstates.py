@@ -32,7 +32,7 @@ def solve(
     eps.setDimensions(k)
 
     matrix = ranks.own(_matrix.assemble(H, ranks))
-    if not _matrix.is_hermitian(H, matrix, ranks):
+    if not _matrix.is_hermitian(H, ranks):
         raise ValueError("operator must be Hermitian; for others, give to_petsc's matrix to SLEPc")
     work, image = (ranks.own(matrix.createVecRight()) for _ in range(2))
 

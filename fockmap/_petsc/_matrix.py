@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._engine import vanishes
 from .._spaces import Operator, as_operator
 from .._support import _threads
 from .._support._checks import brief
@@ -123,28 +124,18 @@ def randomise(vector: Any, seed: int) -> None:
     vector.array[:] = values
 
 
-def is_hermitian(operator: Operator, matrix: Any, ranks: Ranks) -> bool:
-    """By its terms, or else by comparing <u|A v> with <A u|v> for distributed random vectors."""
-    if ranks.mpi.bcast(
-        not operator._expression.chains and operator._expression.terms.is_self_adjoint()
-    ):
-        return True
-    u, v, image = (matrix.createVecRight() for _ in range(3))
-    randomise(u, 1)
-    randomise(v, 2)
-    matrix.mult(v, image)
-    one, scale = image.dot(u), image.norm()
-    matrix.mult(u, image)
-    other = v.dot(image)
-    for vector in (u, v, image):
-        vector.destroy()
-    return bool(abs(one - other) <= 1e-12 * scale)
+def is_hermitian(operator: Operator, ranks: Ranks) -> bool:
+    """By its terms, or else by the rows of A - A^H, of which each rank checks a share."""
+    with ranks.together():
+        rows = share(operator.space.dim, ranks.mpi.rank, ranks.mpi.size)
+        mine = vanishes(operator._map.excess, operator.space._ordering, rows)
+    return all(ranks.mpi.allgather(mine))
 
 
 def expectations(operator: Operator, states: list[Any], ranks: Ranks) -> list[complex]:
     """<psi|A|psi> for states of one layout, as floats if A is Hermitian or PETSc is real."""
     matrix = ranks.own(assemble(operator, ranks, range(*states[0].getOwnershipRange())))
-    real = SCALAR.kind != "c" or is_hermitian(operator, matrix, ranks)
+    real = SCALAR.kind != "c" or is_hermitian(operator, ranks)
     image, values = ranks.own(states[0].duplicate()), []
     for psi in states:
         matrix.mult(psi, image)

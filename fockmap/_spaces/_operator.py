@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import cmath
+import functools
+import math
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
 from .. import _engine
@@ -17,13 +19,20 @@ from .._support._lazy import lazy
 from .._support._names import public
 from ._space import Space, common_space
 
+_QUTIP_HABITS = {"dag": ".H", "full": ".toarray()", "tr": ".trace()", "trans": ".T"}
+
 
 @public()
 class Operator(LinearOperator):  # type: ignore[misc]
     """A permutation-symmetric operator, which stores no matrix.
 
-    A space's `collective`, `pairwise` and `two_body` make one; `+`, `-`, `*`, `/`, `@`, `**` and
-    `.H` make more. A number added to it means that multiple of the identity.
+    A space's `collective`, `pairwise` and `two_body` make one. `A + B`, `A - B`, `A @ B`,
+    `A ** k`, `c * A`, `A / c`, `A.H` and `A.T` make more, and `A + c` adds c times the identity.
+    `A @ x` multiplies a vector, or a block of vectors in columns. It is a SciPy `LinearOperator`.
+
+    A product is kept as it is written, and every result is as accurate as applying its factors one
+    by one. An operator may apply 1,000,000 factors, with sums nested in products 1000 deep.
+    Beyond that, or beyond the range of float64, it raises `OverflowError`.
     """
 
     __array_ufunc__ = None  # so that NumPy's scalars and arrays defer to this class
@@ -42,8 +51,9 @@ class Operator(LinearOperator):  # type: ignore[misc]
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Only version 1 has a state. Its space may refer to it, and so not be restored yet."""
         terms = Polynomial(state["_terms"].to, state["_terms"].source, state["_terms"].values)
-        chains = tuple((c, tuple(a._expression for a in links)) for c, links in state["_chains"])
-        self._space, self._expression = state["_space"], Expression(terms, chains)
+        self._space, self._expression = state["_space"], Expression(terms)
+        for number, links in state["_chains"]:
+            self._expression += functools.reduce(Operator._times, links)._expression.scaled(number)
         super().__init__(state["dtype"], state["shape"])
 
     @lazy
@@ -68,7 +78,9 @@ class Operator(LinearOperator):  # type: ignore[misc]
         if not isinstance(other, Operator):
             return super().__add__(other) if isinstance(other, LinearOperator) else NotImplemented
         space = common_space(self._space, other._space)
-        return Operator(space, self._expression + other._expression)
+        total = self._expression + other._expression
+        _engine.require_bounded(total.size, total.depth)
+        return Operator(space, total)
 
     def __radd__(self, other: Any) -> Any:
         return NotImplemented if isinstance(other, LinearOperator) else self.__add__(other)
@@ -104,17 +116,25 @@ class Operator(LinearOperator):  # type: ignore[misc]
         return self.dot(other)
 
     def __rmatmul__(self, other: Any) -> Any:
-        return self.T._product("the vector", _inputs.array("the vector", other).T).T
+        return self.T._by_rows("the vector", _inputs.array("the vector", other))
 
     def __pow__(self, power: int) -> Operator:
         power = integer("the power", power, 0, 1000)
-        result = Operator(self._space, Expression.constant(1.0))
-        for _ in range(power):
-            result = result._times(self)
-        return result
+        return Operator(self._space, _engine.power(self._expression, power, self._space._ordering))
 
     def dot(self, x: Any) -> Any:
-        """The product with a number, an operator, a vector, or a block of vectors in columns."""
+        """The product A x, as `A @ x` or `A * x`.
+
+        Args:
+            x: A number, an operator of the same space, a vector, or a block of vectors in columns.
+
+        Returns:
+            An `Operator` for a number or an operator, and otherwise an array of x's shape.
+
+        Raises:
+            ValueError: If x has the wrong length, or acts in another space.
+            OverflowError: If the result is beyond the range of float64.
+        """
         if _inputs.is_scalar(x):
             return self._scaled(_inputs.scalar("a factor", x))
         if isinstance(x, Operator):
@@ -137,20 +157,42 @@ class Operator(LinearOperator):  # type: ignore[misc]
     def _transpose(self) -> Operator:
         return Operator(self._space, self._expression.transposed())
 
+    def conj(self) -> Operator:
+        """The operator whose matrix is the complex conjugate of this one's."""
+        return self._adjoint_operator._transpose()
+
     def restrict(self, sector: Space) -> Operator:
-        """P A P in a sector of this space. Products within A may pass through other sectors."""
+        """P A P, where P projects on a sector.
+
+        Between the factors of a product within A, the state may leave the sector. Whatever leads
+        out of it for good is dropped, with no check that A conserves the charge.
+
+        Args:
+            sector: A sector of the space in which A acts, or a narrower sector of A's sector.
+
+        Returns:
+            An `Operator` of that sector.
+
+        Raises:
+            ValueError: If `sector` is no sector of this space.
+        """
         if sector == self._space:
             return self
-        if getattr(sector, "parent", None) != self._space:
+        if not _is_part(sector, self._space):
             raise ValueError(f"sector must be a sector of {self._space!r}, not {brief(sector)}")
         return Operator(sector, _engine.restricted(self._expression, sector._ordering))
 
     # Products with vectors
 
     def _product(self, name: str, x: Array) -> Array:
+        """For a vector, a block of columns, or a stack of such blocks."""
         dim = self._space.dim
-        if x.ndim not in (1, 2) or len(x) != dim:
-            raise ValueError(f"{name} must have shape ({dim},) or ({dim}, k), not {x.shape}")
+        if x.ndim == 0 or x.shape[max(x.ndim - 2, 0)] != dim:
+            raise ValueError(
+                f"{name} must have shape ({dim},) or ({dim}, k), not {x.shape}{self._hint(x)}"
+            )
+        if x.ndim > 2:
+            return self._by_rows(name, x.swapaxes(-1, -2)).swapaxes(-1, -2)
         kind = np.dtype(complex if "c" in (x.dtype.kind, self.dtype.kind) else float)
         _memory.require(x.size * kind.itemsize * (1 + self._map.spare_vectors), "the product")
         if x.ndim == 2 and x.flags.f_contiguous:
@@ -160,35 +202,89 @@ class Operator(LinearOperator):  # type: ignore[misc]
         else:
             y = np.empty(x.shape, kind)
             self._map.multiply(_inputs.floating(x), y)
+        if self._map.may_overflow and not np.isfinite(y).all() and np.isfinite(x).all():
+            raise OverflowError(f"the product with {name} is beyond the range of float64")
         return y
 
-    def _matvec(self, x: Any) -> Array:
-        return self._product("x", _inputs.array("x", x))
+    def _by_rows(self, name: str, x: Array) -> Array:
+        """For vectors along the last axis."""
+        dim = self._space.dim
+        if x.ndim == 0 or x.shape[-1] != dim:
+            raise ValueError(f"{name} must have shape ({dim},) or (k, {dim}), not {x.shape}")
+        return self._product(name, x.reshape(-1, dim).T).T.reshape(x.shape)
 
-    _matmat = _matvec
+    def _hint(self, x: Array) -> str:
+        shorter = x.ndim and len(x) < self._space.dim and self._space._whole is self._space
+        return "; for a state of a sector, use .restrict(sector) first" if shorter else ""
+
+    def _matvec(self, x: Any) -> Array:
+        """SciPy gives a vector or a column, and from version 1.18 also a batch of rows."""
+        x = _inputs.array("x", x)
+        return self._product("x", x) if x.shape == (self.shape[0], 1) else self._by_rows("x", x)
+
+    def _matmat(self, x: Any) -> Array:
+        return self._product("x", _inputs.array("x", x))
 
     def _rmatvec(self, x: Any) -> Array:
         return self._adjoint_operator._matvec(x)
 
-    _rmatmat = _rmatvec
+    def _rmatmat(self, x: Any) -> Array:
+        return self._adjoint_operator._matmat(x)
 
-    def expect(self, psi: Any) -> complex:
-        """<psi|A|psi>: a float if A is Hermitian or everything is real. psi is not normalised."""
-        psi = _inputs.vector("psi", psi, self._space.dim)
+    def expect(self, psi: Any) -> Any:
+        """<psi|A|psi>, without normalising psi.
+
+        Args:
+            psi: A vector of this space, or a block of two or more in columns.
+
+        Returns:
+            A float if A is Hermitian or everything is real, and otherwise a complex number.
+            For a block, an array with one such value for each column.
+
+        Raises:
+            ValueError: If psi has the wrong length, or holds NaN or infinity.
+            OverflowError: If the value is beyond the range of float64.
+        """
+        given, dim = _inputs.array("psi", psi), self._space.dim
+        if given.ndim not in (1, 2) or len(given) != dim:
+            raise ValueError(
+                f"psi must have shape ({brief(dim)},) or ({brief(dim)}, k), not {given.shape}"
+                + self._hint(given)
+            )
+        if given.ndim == 2 and given.shape[1] != 1:
+            return np.array([self.expect(column) for column in given.T])
+        psi = _inputs.vector("psi", given, dim)
         image = self._product("psi", psi)
         value = _vectors.dot(psi.astype(image.dtype, copy=False), image)
         del image
+        if not cmath.isfinite(value):
+            raise OverflowError("the expectation value in psi is beyond the range of float64")
         return value.real if isinstance(value, float) or self._map.hermitian else value
 
     # Matrices
 
     def tocsr(self, rows: slice | None = None) -> Any:
-        """The matrix, or the slice `rows` of it, as a sorted `scipy.sparse.csr_array`."""
+        """The sparse matrix, or some of its rows.
+
+        Args:
+            rows: A slice of consecutive rows, which may start anywhere. By default, all.
+
+        Returns:
+            A `scipy.sparse.csr_array` with sorted column indices, and a column for every state.
+
+        Raises:
+            MemoryError: If it would not fit, before any work.
+            OverflowError: If an entry is beyond the range of float64.
+        """
         start, count = window(rows, self._space._ordering.layout.dim)
         return self._map.matrix(range(start, start + count))
 
     def toarray(self) -> Array:
-        """The dense matrix."""
+        """The dense matrix, which `numpy.asarray(A)` gives too.
+
+        Raises:
+            MemoryError: If it would not fit, before any work.
+        """
         dim = self._space.dim
         _memory.require(dim**2 * self.dtype.itemsize, f"a dense matrix of {brief(dim)} rows")
         dense = np.empty(self.shape, self.dtype)
@@ -197,18 +293,51 @@ class Operator(LinearOperator):  # type: ignore[misc]
             self.tocsr(rows).toarray(out=dense[rows])
         return dense
 
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        if dtype is not None and np.dtype(dtype).kind == "O":  # an array of operators
+            held = np.empty((), object)
+            held[()] = self
+            return held
+        if copy is False:
+            raise ValueError("an Operator stores no matrix, so an array of it must be a copy")
+        return self.toarray()
+
     def diagonal(self) -> Array:
-        """The diagonal of the matrix."""
+        """The diagonal of the matrix: <i|A|i> for each basis state i."""
         return self._map.diagonal()
 
+    def trace(self) -> complex:
+        """The sum of <i|A|i> over the states of A's space; a float if A is Hermitian or real."""
+        values = self.diagonal()
+        real = math.fsum(values.real)
+        if self.dtype.kind == "f" or self._map.hermitian:
+            return real
+        return complex(real, math.fsum(values.imag))
+
+    def __getattr__(self, name: str) -> Any:
+        hint = f"; write {_QUTIP_HABITS[name]}" if name in _QUTIP_HABITS else ""
+        raise AttributeError(f"an Operator has no attribute {name!r}{hint}", name=name, obj=self)
+
     def to_qutip(self) -> Any:
-        """The matrix as a `qutip.Qobj`, with one entry of `dims` for each factor of a product."""
+        """The matrix as a `qutip.Qobj`, with one entry of `dims` for each factor of a product.
+
+        Raises:
+            ImportError: If QuTiP 5 is not installed.
+        """
         try:
             import qutip
         except ImportError as error:
             raise ImportError("to_qutip needs QuTiP 5: pip install qutip") from error
         dims = self._space._dims()
-        return qutip.Qobj(scipy.sparse.csr_matrix(self.tocsr()), dims=[dims, dims])
+        matrix = self.tocsr()
+        arrays = matrix.data.astype(complex), matrix.indices, matrix.indptr
+        return qutip.Qobj(qutip.data.CSR(arrays, shape=self.shape), dims=[dims, dims], copy=False)
+
+
+def _is_part(sector: object, space: Space) -> bool:
+    if not isinstance(sector, Space) or sector._whole != space._whole:
+        return False
+    return set(sector._ordering.conditions) > set(space._ordering.conditions)
 
 
 def as_operator(name: str, value: object) -> Operator:

@@ -85,10 +85,11 @@ class WholeSpace(Space):
         a, b = _inputs.matrix("A", A, m + 1), _inputs.matrix("B", B, m + 1)
         if n < 2:
             return self._operator(Polynomial.constant(0.0))
-        if a.nnz * b.nnz <= 1 << 10:
+        sums = self.collective(a, on=on), self.collective(b, on=on)
+        lossy = any(_engine.loses_digits(x._expression.terms, self._ordering) for x in sums)
+        if a.nnz * b.nnz <= 1 << 10 and not lossy:
             return self._operator(_engine.pairwise(a, b, self._ordering.starts[on]))
-        both: Operator = self.collective(a, on=on) @ self.collective(b, on=on)
-        result: Operator = both - self.collective(a @ b, on=on)
+        result: Operator = sums[0] @ sums[1] - self.collective(a @ b, on=on)
         return result
 
     def two_body(self, V: Any, *, on: int | None = None) -> Operator:

@@ -18,7 +18,8 @@ import fockmap
 from fockmap import SymmetricSpace, local
 from fockmap._engine._action import Action
 from fockmap._engine._cutting import Cut, run_cut
-from fockmap._engine._restricting import expanded
+from fockmap._engine._expanding import product
+from fockmap._engine._polynomial import Polynomial
 from fockmap._kernels.operators.block_product import use_portable_loops
 from fockmap._kernels.operators.product import Plan
 from fockmap._support._vectors import doubles
@@ -55,6 +56,17 @@ def check(operator, dense, rng):
     close(operator.H @ block, dense.conj().T @ block)
     close(block.T @ operator, block.T @ dense)
     close(operator.expect(block[:, 1]), block[:, 1].conj() @ dense @ block[:, 1])
+
+
+def expanded(expression, ordering):
+    """As one polynomial, to try the kernels on terms of high degree."""
+    parts = [expression.terms]
+    for number, links in expression.chains:
+        terms = Polynomial.constant(number)
+        for link in links:
+            terms = product(terms, expanded(link, ordering), ordering)
+        parts.append(terms)
+    return Polynomial.total(parts).unpaired()
 
 
 def random_expression(rng, parent, full):

@@ -55,9 +55,13 @@ def test_long_products_in_sectors():
     jy = space.collective(local.spin(1, "y") / 20)
     found = (jy**41 + jy**40).restrict(space.sector([0, 1], 0, 2)).toarray()
     assert_allclose(found, np.linalg.matrix_power(jy.toarray(), 40)[::2, ::2], atol=1e-13)
-    dense = SymmetricSpace(9, 9).collective(np.ones((10, 10)))
-    with pytest.raises(OverflowError, match="wider sector"):
-        (dense**6).restrict(dense.space.sector(range(10), range(6)))
+    dense = SymmetricSpace(5, 9).collective(np.ones((10, 10)))
+    sector = dense.space.sector(range(10), range(6))
+    psi = np.arange(sector.dim)
+    image, kept = sector.embed(psi), sector.embed(np.ones(sector.dim)) != 0
+    for _ in range(6):
+        image = dense @ image
+    assert_allclose((dense**6).restrict(sector) @ psi, image[kept], rtol=1e-13)
 
 
 def test_one_spin_and_ten_modes():
