@@ -2,12 +2,20 @@
 
 from collections.abc import Generator
 from types import GeneratorType
-from typing import Any, TypeVar
+from typing import Any, TypeVar, overload
 
 T = TypeVar("T")
 
 # A recursive function writes `value = yield f(x)` for `value = f(x)`, and `finish` runs it.
 Task = Generator[Any, Any, T]
+
+
+@overload
+def finish(task: Task[T]) -> T: ...
+
+
+@overload
+def finish(task: Task[T] | T) -> T: ...
 
 
 def finish(task: Task[T] | T) -> T:

@@ -145,7 +145,7 @@ class Polynomial:
         return condition.reduced(condition.charge_of(self.to) - condition.charge_of(self.source))
 
     def moves(self) -> tuple[Array, Array, Array]:
-        """The levels that each term takes from a row's state, those it adds, and those it counts."""
+        """The levels that each term takes from a row's state, adds to it, and only counts."""
         taken, added = self.to.copy(), self.source.copy()
         counted = np.full_like(taken, NONE)
         for i in range(taken.shape[1]):

@@ -154,7 +154,7 @@ def _times_rows(rows: range | Array) -> Callable[[Node, bool], Array]:
 
 
 def vanishes(expression: Expression, ordering: Ordering, rows: range | None = None) -> bool:
-    """Whether a `loosened` expression is zero to rounding; with `rows`, in those, with no vector."""
+    """Whether a `loosened` expression is zero to rounding. Given `rows`, it needs no vector."""
     if not expression.size:
         return True
     if rows is not None:

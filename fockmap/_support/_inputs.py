@@ -52,6 +52,8 @@ def array(name: str, value: Any) -> Array:
         value = value.full()
     elif scipy.sparse.issparse(value):
         value = value.toarray()
+    elif hasattr(value, "matvec"):  # NumPy would turn an Operator into its whole matrix
+        raise TypeError(f"{name} must hold numbers, not {brief(value)}")
     try:
         result = np.asarray(value)
         if result.dtype.kind == "O" and all(map(is_scalar, result.flat)):

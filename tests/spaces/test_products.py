@@ -273,7 +273,7 @@ def test_unbounded_operators_are_refused():
 
 
 def test_deep_operators_need_no_deep_stack():
-    space, X, _, Z = spins(4)
+    _, X, _, Z = spins(4)
     A, dense, x = Z, Z.toarray(), X.toarray()
     for _ in range(990):
         A, dense = (A + 1) @ X / 2.01, (dense + np.eye(5)) @ x / 2.01
