@@ -24,6 +24,8 @@ from . import _rounding, _steady, _taylor
 from ._doubling import Doubled, charges_of
 
 _SLACK = 1e-8  # of a given density matrix's trace, symmetry and positivity
+_NO_COHERENCE = 1e-14  # an amplitude that is only rounding, as in cos(pi / 2)
+_MOST_NOISE = 1e-3  # of a state's norm: a larger non-Hermitian part is not a solver's
 _KEPT_BYTES = 1 << 28  # of the vectors that measure recent observables
 _EQUATION = "_loss", "_commutators", "_generators"
 
@@ -41,6 +43,13 @@ def _require_density_matrix(name: str, matrix: Array) -> None:
         raise ValueError(f"{name} is not a density matrix: its trace is {matrix.trace().real:.9g}")
     if (lowest := np.linalg.eigvalsh(matrix)[0]) < -_SLACK:
         raise ValueError(f"{name} is not a density matrix: it has a probability of {lowest:.2g}")
+
+
+def _hermitian_part(reduced: Array, size: float) -> Array:
+    """Of a reduced state, whose other part must be no more than rounding."""
+    _rounding.check("the reduced state", np.abs(reduced - reduced.conj().T).max() / 2, size)
+    result: Array = (reduced + reduced.conj().T) / 2
+    return result
 
 
 @public()
@@ -86,7 +95,7 @@ class Lindblad(System):
         space, doubled = self._space, self._doubled
         collective = [self._checked(*named) for named in _listed("jumps", jumps)]
         local = [self._local(*named) for named in _listed("local_jumps", local_jumps)]
-        self._jumps: tuple[list[Operator], list[tuple[Any, int]]] | None = collective, local
+        self._jumps: _steady.Jumps | None = collective, local
 
         loss = self._H.operators[0]._scaled(0.0)
         gain = doubled.left(loss)
@@ -111,6 +120,7 @@ class Lindblad(System):
             raise ValueError("H must act in a whole space, not a sector; give Lindblad the charges")
         self._space: WholeSpace = self._H.space
         self._doubled = Doubled(self._space, charges, modulus)
+        self._solved: tuple[Array, Array] | None = None  # the steady state, and its entries' scales
         kept = max(1, min(16, _KEPT_BYTES // (32 * self._doubled.space.dim)))
         self._functionals = functools.lru_cache(kept)(self._doubled.functionals)
 
@@ -210,7 +220,7 @@ class Lindblad(System):
             else:
                 v = unit(matrix.ravel())
                 matrix = np.outer(v, v.conj())
-            if np.abs(matrix.ravel()[charges[on] != 0]).max(initial=0) > 1e-14:
+            if np.abs(matrix.ravel()[charges[on] != 0]).max(initial=0) > _NO_COHERENCE:
                 raise self._outside(name)
             matrices.append(_inputs.without_zero_imag(matrix))
         require_vectors("a density matrix", self._generators[0]._map, 4, complex)
@@ -236,10 +246,18 @@ class Lindblad(System):
         if not psi.any():
             raise ValueError("psi must not be zero")
         require_vectors("a density matrix", self._generators[0]._map, 1, complex)
-        rho = self._doubled.outer(unit(psi))
-        if _vectors.norm(rho) < 1 - 1e-13:
+        psi = unit(psi)
+        if self._doubled.charges is not None and self._mixes_charges(psi):
             raise self._outside("psi")
-        return rho
+        return self._doubled.outer(psi)
+
+    def _mixes_charges(self, psi: Array) -> bool:
+        doubled = self._doubled
+        lists = doubled.charges if self._space._is_product else [doubled.charges]
+        charges = np.array([*(int(charge) for own in lists for charge in own), 0], object)
+        levels, counts = doubled.single.occupied(np.flatnonzero(np.abs(psi) > _NO_COHERENCE))
+        totals = (charges[levels] * counts).sum(axis=1)
+        return len(set(totals % doubled.modulus if doubled.modulus else totals)) > 1
 
     def _vector(self, name: str, rho: Any) -> Array:
         given, dim = _inputs.array(name, rho), self._doubled.space.dim
@@ -269,7 +287,17 @@ class Lindblad(System):
     def _total(self, state: Array) -> float:
         return self._doubled.trace(state).real
 
-    def _meter(self, name: str, observable: Operator) -> Meter:
+    def _size(self, x: Array) -> float:
+        """A lower bound on the trace norm, which is 1 for a density matrix."""
+        return max(abs(self._doubled.trace(x)), float(np.abs(x).max()))
+
+    def _is_hermitian(self, x: Array) -> bool:
+        """Apart from the errors that solvers add to a state, whose trace they keep at 1."""
+        slack = _MOST_NOISE if abs(self._doubled.trace(x) - 1) <= 2 * _SLACK else _SLACK
+        x = x / (np.abs(x).max() or 1.0)
+        return _vectors.norm(x - self._doubled.adjoint(x)) <= slack * _vectors.norm(x)
+
+    def _meter(self, name: str, observable: Operator, *, any_matrix: bool = False) -> Meter:
         self._checked(name, observable)
         doubled = self._doubled
         require_vectors("an expectation value", self._generators[0]._map, 6, complex)
@@ -280,9 +308,18 @@ class Lindblad(System):
         def meter(x: Array) -> complex:
             value = _vectors.dot(own, x)
             mirrored = (value if hermitian else _vectors.dot(adjoint, x)).conjugate()
-            size = max(scale * abs(doubled.trace(x)), abs(value))
-            _rounding.check(name, abs(value - mirrored) / 2, size)
-            return (value + mirrored).real / 2 if hermitian else (value + mirrored) / 2
+            error = abs(value - mirrored) / 2
+            if not any_matrix:
+                size = abs(doubled.trace(x))
+            elif error <= 1e-13 * abs(value) or self._is_hermitian(x):  # the quick test first
+                size = self._size(x)
+                if self._solved is not None and np.array_equal(x, self._solved[0]):
+                    terms = float((np.abs(own) * self._solved[1]).sum())
+                    _rounding.check(name, error, terms or error, _rounding.TINY_LIMIT)
+            else:
+                return value
+            _rounding.check(name, error, max(scale * size, abs(value)))
+            return value.real if hermitian else value
 
         return meter
 
@@ -291,24 +328,26 @@ class Lindblad(System):
 
         Args:
             op: The `Operator` $A$, of the space in which H acts.
-            rho: A density matrix of this system, as a vector. It is not normalised here.
+            rho: A density matrix of this system, as a vector. Any other matrix in that form will
+                do, such as a density matrix times an operator. It is not normalised here.
 
         Returns:
-            A float if `op` is Hermitian, and otherwise a complex number.
+            A complex number, or a float if `op` and `rho` are both Hermitian. The rounding errors
+            that solvers leave in a state do not count against that.
 
         Raises:
             ValueError: `op` acts in another space, or `rho` has the wrong length.
             ConvergenceError: The estimated rounding error is above 1e-9 of the largest value that
-                `op` can have.
+                `op` can have or, in the result of `steady_state`, 1e-7 of the value's own terms.
         """
-        value: complex = self._meter("op", op)(self._vector("rho", rho))
+        value: complex = self._meter("op", op, any_matrix=True)(self._vector("rho", rho))
         return value
 
     def reduced_density_matrix(self, rho: Any, *, on: int | None = None) -> Array:
         r"""The state of one subsystem, $\mathrm{Tr}_{\mathrm{others}}\, \rho$.
 
         Args:
-            rho: A density matrix of this system, as a vector.
+            rho: A density matrix of this system as a vector, or any other matrix in that form.
             on: In a product of spaces, the index of the factor that holds the subsystem.
 
         Returns:
@@ -321,10 +360,9 @@ class Lindblad(System):
         on = self._space._on(on)
         if self._doubled.single.factors[on][0] == 0:
             raise ValueError(f"on={on} is a factor with no subsystems")
-        matrix = self._doubled.marginal(self._vector("rho", rho), on)
-        _rounding.check("the reduced state", np.abs(matrix - matrix.conj().T).max() / 2)
-        result: Array = (matrix + matrix.conj().T) / 2
-        return result
+        x = self._vector("rho", rho)
+        matrix = self._doubled.marginal(x, on)
+        return _hermitian_part(matrix, self._size(x)) if self._is_hermitian(x) else matrix
 
     # Solvers
 
@@ -341,6 +379,9 @@ class Lindblad(System):
 
     def steady_state(self, *, max_products: int = 1_000_000, progress: bool = False) -> Array:
         r"""The density matrix that does not change: $L \rho = 0$ with $\mathrm{Tr}\, \rho = 1$.
+
+        A tiny value in it, such as a photon correlation under a weak drive, has correct digits, or
+        else `expect` refuses it.
 
         Args:
             max_products: The most products of $L$ with a vector that the solver may use.
@@ -366,13 +407,14 @@ class Lindblad(System):
         L, doubled = self._generators[0]._map, self._doubled
         require_vectors("a steady state", L, 10, complex)
         bound = float(self._bounds[0]) or 1.0
-        with (
-            _vectors.serial_blas(),
-            progress_bar(None, "steady state", "products", progress) as bar,
-        ):
-            rho = _steady.Solver(L, bound, doubled, max_products, bar.update).state()
+        with progress_bar(None, "steady state", "products", progress) as bar:
+            H = self._H.operators[0]
+            rho, scales = _steady.steady_state(
+                L, bound, doubled, H, self._jumps, max_products, bar.update
+            )
         for on, (n, _) in enumerate(doubled.single.factors):
             if n:
-                self.reduced_density_matrix(rho, on=on)
+                _hermitian_part(doubled.marginal(rho, on), 1.0)
         self._watch([rho])
+        self._solved = rho.copy(), scales
         return rho

@@ -13,6 +13,7 @@ from .._support._errors import ConvergenceError
 from .._support._inputs import Array
 
 LIMIT = 1e-9  # on the estimate, relative to the observable's largest possible value
+TINY_LIMIT = 1e-7  # in a steady state, relative to the terms that make up the value
 ADVICE = "use fewer subsystems or, if frequencies far exceed rates, a rotating frame or charges"
 
 
@@ -21,9 +22,10 @@ def noise(size: int) -> Array:
     return 2j * np.finfo(float).eps * _vectors.random(size, float, 3)
 
 
-def check(what: str, error: float, scale: float = 1.0) -> None:
-    if not error <= LIMIT * scale:
-        raise ConvergenceError(
-            f"rounding has cost {what} too many digits: its relative error is about "
-            f"{error / scale:.1g}, above {LIMIT:g}; {ADVICE}"
-        )
+def lost(what: str, sign: str) -> ConvergenceError:
+    return ConvergenceError(f"rounding has cost {what} too many digits: {sign}; {ADVICE}")
+
+
+def check(what: str, error: float, scale: float = 1.0, limit: float = LIMIT) -> None:
+    if not error <= limit * scale:
+        raise lost(what, f"its relative error is about {error / scale:.1g}, above {limit:g}")

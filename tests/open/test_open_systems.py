@@ -17,7 +17,7 @@ from oracle import Full, kron, random_complex, random_state
 
 import fockmap
 from fockmap import Lindblad, SymmetricSpace, evolve, local
-from fockmap._open import _steady
+from fockmap._open import _corrections
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "data/reference_values.json").read_text())
 SX, SY, SZ, UP, DOWN = (local.spin(1, axis) for axis in "xyz+-")
@@ -171,7 +171,7 @@ def test_a_sector_gives_what_the_whole_space_does(modulus, direct, monkeypatch):
     one, other = (evolve(x, x.product_state(*start), [0, 1], observables) for x in (whole, part))
     assert_allclose(list(one.expect.values()), list(other.expect.values()), atol=1e-12)
     expected = whole.steady_state()
-    monkeypatch.setattr(_steady, "_MOST_LU_WORK", 1e10 * direct)
+    monkeypatch.setattr(_corrections, "_MOST_LU_WORK", 1e10 * direct)
     found = pickle.loads(pickle.dumps(part)).steady_state()
     for on in (0, 1):
         assert_allclose(
@@ -241,7 +241,7 @@ def test_collective_decay_of_a_hundred():
 def test_lost_digits_are_an_error():
     with pytest.raises(fockmap.ConvergenceError, match="rounding has cost"):
         superradiance(230, [0, 8])
-    spoilt = RHO + 1e-6j * SYSTEM.product_state([1, 0])
+    spoilt = RHO + 1e-6j * (SYSTEM.product_state([1, 0]) - SYSTEM.product_state([0, 1]))
     for call in (lambda: SYSTEM.expect(JZ, spoilt), lambda: SYSTEM.reduced_density_matrix(spoilt)):
         with pytest.raises(fockmap.ConvergenceError, match="rounding has cost"):
             call()
@@ -249,7 +249,7 @@ def test_lost_digits_are_an_error():
 
 @pytest.mark.parametrize(("n", "direct"), [(100, True), (25, False)])
 def test_steady_state_of_many_pumped_subsystems(n, direct, monkeypatch):
-    monkeypatch.setattr(_steady, "_MOST_LU_WORK", 1e10 * direct)
+    monkeypatch.setattr(_corrections, "_MOST_LU_WORK", 1e10 * direct)
     space = SymmetricSpace(n, 1)
     system = Lindblad(space.collective(SZ), local_jumps=[DOWN, 0.3 * UP], charges=[0, 1])
     expected = np.diag([1, 0.09]) / 1.09
@@ -273,7 +273,7 @@ JX, JZ, JM = (SPINS.collective(s) for s in (SX, SZ, DOWN))
     ],
 )
 def test_several_steady_states_are_an_error(system, direct, monkeypatch):
-    monkeypatch.setattr(_steady, "_MOST_LU_WORK", 1e10 * direct)
+    monkeypatch.setattr(_corrections, "_MOST_LU_WORK", 1e10 * direct)
     with pytest.raises(ValueError, match="not unique"):
         system.steady_state()
 
