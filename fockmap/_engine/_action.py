@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from .._kernels.operators import assembly as _assembly
+from .._kernels.operators.diagonal import weighted_counts
 from .._kernels.operators.moves import Moves
 from .._kernels.operators.product import Plan
 from .._support import _memory
@@ -135,25 +136,26 @@ class Action:
 
     @lazy
     def _diagonal_parts(self) -> "list[Action]":
-        """The diagonal terms, as leading bits whose sums over counts are exact, and the rest."""
-        terms = self.terms.diagonal()
-        most = max(n for n, _ in self.ordering.factors)
-        total = sum(self.ordering.factors[i][0] for i in terms.factors(self.ordering))
-        if most == 1 or not terms or terms.degree * math.log2(total + 1) > 52:
-            return [Action(terms, self.ordering)]
-        with np.errstate(over="ignore"):
-            bound = (np.abs(terms.values) * float(total) ** terms.degrees).max() * (
-                terms.degree + 1
-            )
-        if not 1e-280 < bound < 1e300:
-            return [Action(terms, self.ordering)]
-        unit = 2.0 ** (math.frexp(bound)[1] - 52)
-        leading = np.round(terms.values / unit) * unit
-        parts = [Polynomial(terms.to, terms.source, v) for v in (leading, terms.values - leading)]
-        return [Action(p.select(p.values != 0), self.ordering) for p in parts if p.values.any()]
+        return [
+            Action(part, self.ordering) for part in _split(self.terms.diagonal(), self.ordering)
+        ]
+
+    @lazy
+    def _level_weights(self) -> Array | None:
+        """Both parts of each level's weight, then of the constant, if the diagonal is no more."""
+        weights = np.zeros((self.ordering.starts[-1] + 1, 2))
+        for column, part in zip(weights.T, self._diagonal_parts, strict=False):
+            if part.terms.degree > 1 or part.terms.values.dtype.kind == "c":
+                return None
+            column[np.minimum(part.terms.to[:, 0], len(column) - 1)] = part.terms.values
+        return weights
 
     def diagonal(self, rows: Array) -> Array:
         """The diagonal in those rows, to the last digit even where large terms cancel."""
+        if self._level_weights is not None:
+            values = np.empty(len(rows))
+            weighted_counts(self.ordering.layout, rows, self._level_weights, values)
+            return values
         total: Array = np.sum([part._discs(rows)[0] for part in self._diagonal_parts], axis=0)
         return total if self.terms.values.dtype.kind == "c" else total.real
 
@@ -178,3 +180,18 @@ class Action:
         run_chunks(work, self.ordering.dim, self._chunk())
         lows, highs, sums = zip(*found, strict=True)
         return float(min(lows)), float(max(highs)), float(max(sums))
+
+
+def _split(terms: Polynomial, ordering: Ordering) -> list[Polynomial]:
+    """Diagonal terms as their leading bits, whose sums over counts are exact, and the rest."""
+    total = sum(ordering.factors[i][0] for i in terms.factors(ordering))
+    if total < 2 or terms.degree * math.log2(total) > 52:
+        return [terms]
+    with np.errstate(over="ignore"):
+        bound = (np.abs(terms.values) * float(total) ** terms.degrees).max() * (terms.degree + 1)
+    if not 1e-280 < bound < 1e300:
+        return [terms]
+    unit = 2.0 ** (math.frexp(bound)[1] - 52)
+    leading = np.round(terms.values / unit) * unit
+    parts = [Polynomial(terms.to, terms.source, v) for v in (leading, terms.values - leading)]
+    return [part.select(part.values != 0) for part in parts if part.values.any()]

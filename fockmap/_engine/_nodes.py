@@ -166,16 +166,27 @@ class Sum:
     def rows(self, rows: Rows, most: float) -> Task[Any]:
         total = (yield self.first.rows(rows, most)) if self.first else None
         for number, links in self.chains:
-            part = yield links[0].rows(rows, most)
-            for link in links[1:]:
-                if part.nnz > most:
-                    raise TooLong
-                narrow, needed = _sparse.squeezed(part)
-                if len(needed):
-                    part = _sparse.times(narrow, (yield link.rows(needed, most)))
+            part = yield self._rows_of_product(links, rows, most)
             with np.errstate(over="ignore", invalid="ignore"):
-                total = number * part if total is None else total + number * part
+                part = part if number == 1 else number * part
+            total = part if total is None else total + part
         return total
+
+    def _rows_of_product(self, links: list[Node], rows: Rows, most: float) -> Task[Any]:
+        outer = links[0] if len(links) > 1 and isinstance(links[0], Diagonal) else None
+        first, *others = links[1:] if outer else links
+        part = yield first.rows(rows, most)
+        for link in others:
+            if part.nnz > most:
+                raise TooLong
+            narrow, needed = _sparse.squeezed(part)
+            if isinstance(link, Diagonal):
+                part = _sparse.weighted(part, link.values(needed)[narrow.indices])
+            elif len(needed):
+                part = _sparse.times(narrow, (yield link.rows(needed, most)))
+        if outer:
+            part = _sparse.weighted(part, outer.values(rows).repeat(np.diff(part.indptr)))
+        return part
 
     def norm_of_chains(self) -> Task[float]:
         if "norm" not in self._known:

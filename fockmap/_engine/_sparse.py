@@ -35,6 +35,14 @@ def times(left: Any, right: Any) -> Any:
     return csr(product.data, columns[product.indices], product.indptr, right.shape[1])
 
 
+def weighted(matrix: Any, weights: Array) -> Any:
+    """Each stored entry times its weight."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        result = csr(matrix.data * weights, matrix.indices, matrix.indptr, matrix.shape[1])
+    result.eliminate_zeros()
+    return result
+
+
 def stack(parts: list[Any]) -> Any:
     if len(parts) == 1:
         return parts[0]
