@@ -3,11 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from .._solvers import evolve, spectrum
+from .._solvers import watched_spectrum
 from .._spaces import Operator, Space, top_operators
 from .._support import _inputs
+from .._support._checks import flag
 from .._support._inputs import Array
 from .._support._lazy import lazy
 from .._support._names import public
@@ -99,7 +98,6 @@ class Model:
         """
         omega = _inputs.reals("frequencies", frequencies)
         broadening = _inputs.real("broadening", broadening, positive=True)
+        progress = flag("progress", progress)
         energy, state = EXCITED[self._excited[0]](*self._excited[1:])
-        if self._tops:  # the lines probe the motion up to about this time: watch it
-            evolve(self.hamiltonian, state, np.linspace(0, 1 / broadening, 12))
-        return spectrum(self.hamiltonian, state, omega + energy, broadening, progress=progress)
+        return watched_spectrum(self.hamiltonian, state, omega + energy, broadening, progress)

@@ -1,13 +1,13 @@
 """Permutation-invariant Lindblad equations, as operators on the space with d^2 levels."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from .._solvers import Driven, Meter, Steps, System, require_vectors
+from .._solvers import DEGREE, Driven, Meter, Run, Scan, System, require_vectors
 from .._spaces import (
     Operator,
     WholeSpace,
@@ -174,9 +174,7 @@ class Lindblad(System):
     def _bounds(self) -> Array:
         """A bound on each generator in the trace norm. H is checked here, as both need memory."""
         doubled = self._doubled
-        if self._H.functions:
-            self._H.check_with([doubled.inside(doubled.left(term)) for term in self._H.operators])
-        elif not doubled.is_hermitian(self._H.operators[0]):
+        if not self._H.functions and not doubled.is_hermitian(self._H.operators[0]):
             raise ValueError("H must be Hermitian")
         bounds = np.array([commutator._map.norm() for commutator in self._commutators])
         bounds[0] += 2 * doubled.inside(doubled.left(self._loss))._map.norm()
@@ -366,16 +364,17 @@ class Lindblad(System):
 
     # Solvers
 
-    def _steps(self, state: Any, times: Array, max_step: float) -> Steps:
-        count = 10 + (_taylor.DEGREE + 3) * bool(self._H.functions)
-        require_vectors("evolution", self._generators[0]._map, count, complex)
+    def _steps(self, state: Any, run: Run) -> Iterator[Array]:
+        if not run.hermitian:
+            raise ValueError("hermitian=False is for kets; in a Lindblad system, decay is a jump")
+        doubled, maps = self._doubled, [generator._map for generator in self._generators]
+        require_vectors("evolution", maps[0], 11 + DEGREE * (len(maps) > 1), complex)
         x, bounds = self._initial(state), self._bounds
-        multipliers = [generator._map.multiplier() for generator in self._generators]
-        trace = self._doubled.trace(x)
-        weight = _vectors.norm(self._doubled.identity)
-        for t, current in _taylor.steps(self._H, multipliers, bounds, weight, x, times, max_step):
-            _rounding.check(f"the trace at t={t:g}", abs(self._doubled.trace(current) - trace))
-            yield t, current
+        coefficients = self._H.coefficients(run.times)
+        scan = Scan(coefficients, run) if run.span else None
+        if scan and self._H.functions:
+            self._H.require_hermitian(scan, doubled.is_hermitian)
+        yield from _taylor.steps(maps, bounds, scan, doubled, x, run)
 
     def steady_state(self, *, max_products: int = 1_000_000, progress: bool = False) -> Array:
         r"""The density matrix that does not change: $L \rho = 0$ with $\mathrm{Tr}\, \rho = 1$.

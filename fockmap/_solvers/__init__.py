@@ -4,24 +4,39 @@ The public functions take `Operator`s and check them. The algorithms behind them
 against the engine's `LinearMap`. `evolve` serves any `System`, which is how open systems plug in.
 """
 
+from ._coefficients import Coefficient, checked, coefficient, is_coefficient
 from ._driven import Driven
 from ._eigenstates import eigenstates, require_memory
-from ._evolve import Evolution, Meter, System, evolve
+from ._evolve import Evolution, evolve
+from ._pieces import DEGREE, Pieces, Scan
 from ._requirements import limited, require_vectors
+from ._run import Run
+from ._series import series
 from ._spectrum import spectrum
-from ._unitary import Steps, check_duration
+from ._stepping import Stepper
+from ._system import Meter, System
+from ._watched_spectrum import watched_spectrum
 
 __all__ = [
+    "DEGREE",
+    "Coefficient",
     "Driven",
     "Evolution",
     "Meter",
-    "Steps",
+    "Pieces",
+    "Run",
+    "Scan",
+    "Stepper",
     "System",
-    "check_duration",
+    "checked",
+    "coefficient",
     "eigenstates",
     "evolve",
+    "is_coefficient",
     "limited",
     "require_memory",
     "require_vectors",
+    "series",
     "spectrum",
+    "watched_spectrum",
 ]

@@ -1,24 +1,21 @@
 """Time evolution: its arguments, observables and result."""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._spaces import Operator, Space, top_operators, warn_of_cutoffs
-from .._support import _inputs, _vectors
+from .._spaces import Operator
+from .._support import _inputs, _memory
 from .._support._checks import brief, flag
 from .._support._inputs import Array
 from .._support._names import public
 from .._support._progress import progress as progress_bar
-from . import _unitary
-from ._driven import Driven
-from ._requirements import require_hermitian, require_vectors
-
-Meter = Callable[[Array], Any]
+from ._closed import Closed
+from ._run import Run
+from ._system import Meter, System
 
 
 @public()
@@ -28,84 +25,49 @@ class Evolution:
 
     Attributes:
         times: The times that were asked for.
-        expect: `expect[name][i]` is the value of that observable at `times[i]`.
+        expect: `expect[name][i]` is the value of that observable at `times[i]`. It is a list if the
+            observables were. For a block of states, an `Operator` has a value for each column.
         state: The state at the last time.
+        states: With `keep_states`, `states[i]` is the state at `times[i]`. Otherwise it is None.
     """
 
     times: Array
-    expect: dict[Any, Array]
-    state: Array
+    expect: Any
+    state: Any
+    states: Any = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Evolution, (self.times, self.expect, self.state)
+        return Evolution, (self.times, self.expect, self.state, self.states)
 
 
-def _meters(observables: Any, meter: Callable[[str, Operator], Meter]) -> dict[Any, Meter]:
+def _meters(observables: Any, system: System) -> dict[Any, Meter]:
+    if isinstance(observables, list | tuple):
+        observables = dict(enumerate(observables))
     if not isinstance(observables, Mapping):
-        raise TypeError(f"observables must be a dict of operators, not {brief(observables)}")
+        raise TypeError(
+            f"observables must be a dict or a list of operators, not {brief(observables)}"
+        )
     meters = {}
     for key, observable in observables.items():
         name = f"observables[{key!r}]"
         if isinstance(observable, Operator):
-            meters[key] = meter(name, observable)
+            meters[key] = system._meter(name, observable)
         elif callable(observable) and not hasattr(observable, "shape"):
-            meters[key] = lambda state, function=observable: function(state.copy())  # type: ignore[misc]
+            meters[key] = _on_a_copy(observable)
         else:
             raise TypeError(f"{name} must be an Operator or a function, not {brief(observable)}")
     return meters
 
 
-class System(ABC):
-    """An equation of motion."""
-
-    _space: Space
-
-    @abstractmethod
-    def _total(self, state: Array) -> float:
-        """The state's whole probability, by which a weight is divided."""
-
-    @abstractmethod
-    def _meter(self, name: str, observable: Operator) -> Meter:
-        """The function that gives the observable's value in a state."""
-
-    @abstractmethod
-    def _steps(self, state: Any, times: Array, max_step: float) -> _unitary.Steps:
-        """Check the state, and return its evolution."""
-
-    def _watch(self, states: Iterable[Array]) -> None:
-        """Go through the states, and then warn if any reached the top of a truncated mode."""
-        meters = {name: self._meter(name, top) for name, top in top_operators(self._space).items()}
-        worst = dict.fromkeys(meters, 0.0)
-        for state in states:
-            for name, meter in meters.items():
-                worst[name] = max(worst[name], meter(state).real / (self._total(state) or 1.0))
-        warn_of_cutoffs(worst)
+def _on_a_copy(function: Meter) -> Meter:
+    return lambda state: function(state.copy() if isinstance(state, np.ndarray) else state)
 
 
-class _Closed(System):
-    def __init__(self, H: Any) -> None:
-        self.H = Driven(H)
-        self._space = self.H.space
-
-    def _total(self, state: Array) -> float:
-        return _vectors.norm(state) ** 2
-
-    def _meter(self, name: str, observable: Operator) -> Meter:
-        space = self._space
-        if observable.space not in (space, space._whole):
-            raise ValueError(f"{name} acts in {observable.space!r}, but H in {space!r}")
-        return observable.restrict(space).expect
-
-    def _steps(self, state: Any, times: Array, max_step: float) -> _unitary.Steps:
-        H = self.H
-        psi = _inputs.vector("state", state, H.space.dim)
-        widest = max((term._map for term in H.operators), key=lambda term: term.spare_vectors)
-        require_vectors("evolution", widest, 24 if H.functions else 7, complex)
-        if not H.functions:
-            require_hermitian(H.operators[0])
-            return _unitary.chebyshev(H.operators[0]._map, psi.astype(complex), times)
-        H.check_with(H.operators)
-        return _unitary.runge_kutta(H, psi.astype(complex), times, max_step)
+def _room_for(count: int, state: Any) -> Any:
+    if not isinstance(state, np.ndarray):
+        return [None] * count
+    _memory.require(count * state.nbytes, f"keep_states at {count} times")
+    return np.empty((count, *state.shape), state.dtype)
 
 
 @public()
@@ -113,8 +75,12 @@ def evolve(
     H: Any,
     state: Any,
     times: Any,
-    observables: Mapping[Any, Operator | Meter] | None = None,
+    observables: Mapping[Any, Operator | Meter] | Sequence[Operator | Meter] | None = None,
     *,
+    tol: float | None = None,
+    hermitian: bool = True,
+    keep_states: bool = False,
+    breaks: Any = (),
     max_step: float | None = None,
     progress: bool = False,
 ) -> Evolution:
@@ -125,44 +91,70 @@ def evolve(
     $$
 
     Args:
-        H: An `Operator`, a list `[H0, (H1, f1), ...]` with functions of t, or a `Lindblad`
-            system, whose equation is then solved instead.
-        state: The state at `times[0]`. It is not normalised.
+        H: An `Operator`, a list `[H0, (H1, f1), ...]`, or a `Lindblad` system, whose equation is
+            then solved instead. Each f is a function of t, one of SciPy's interpolants, or an
+            array of samples at `times`, which a cubic spline joins.
+        state: The state at `times[0]`, or a block with states in its columns. It is not normalised.
         times: The times at which to measure, in ascending order.
-        observables: A dict of `Operator`s, or of functions of the state.
-        max_step: The longest step. Give one below the width of any short pulse.
+        observables: A dict or a list of `Operator`s, or of functions of the state.
+        tol: The error allowed over the whole run, relative to the state's norm, or to the trace
+            norm of a density matrix. By default it is close to rounding.
+        hermitian: If False, H may be any operator, and the norm may change. `-1j * H` then evolves
+            in imaginary time.
+        keep_states: Whether to keep the state at every time.
+        breaks: The times at which the functions jump or have a kink. They save time, and they
+            reveal a pulse that is shorter than 1/5000 of the run.
+        max_step: The functions are looked at more often than this. It too reveals a short pulse.
         progress: Whether to show a bar on standard error.
 
     Returns:
-        The observables at each time, and the last state.
+        The observables at each time, the last state, and all states if they were asked for.
 
     Raises:
-        ValueError: H is not Hermitian, or the times span too many of its periods.
+        ValueError: H is not Hermitian, samples do not match `times`, or the run is beyond a limit
+            on its length.
         ConvergenceError: The accuracy cannot be reached.
-        MemoryError: The work vectors would not fit in memory.
+        OverflowError: The state or a value is too large for float64.
+        MemoryError: The work vectors or the kept states would not fit in memory.
     """
     times = _inputs.reals("times", times)
     if (times[1:] < times[:-1]).any():
         raise ValueError("times must be in ascending order")
-    longest = math.inf if max_step is None else _inputs.real("max_step", max_step, positive=True)
+    if not math.isfinite(span := float(times[-1]) - float(times[0])):
+        raise ValueError("times span more than float64 can hold; check the units")
+    tol = None if tol is None else _inputs.real("tol", tol, positive=True)
+    if tol is not None and tol >= 1:
+        raise ValueError(f"tol is relative to the state's norm, so must be below 1, not {tol:g}")
+    max_step = None if max_step is None else _inputs.real("max_step", max_step, positive=True)
+    breaks = _inputs.array("breaks", breaks)
+    breaks = _inputs.reals("breaks", breaks) if breaks.size else np.empty(0)
+    hermitian, keep_states = flag("hermitian", hermitian), flag("keep_states", keep_states)
     progress = flag("progress", progress)
-    system = H if isinstance(H, System) else _Closed(H)
-    meters = _meters({} if observables is None else observables, system._meter)
-    steps = system._steps(state, times, longest)
+    system = H._for(state) if isinstance(H, System) else Closed(H)
+    meters = _meters({} if observables is None else observables, system)
 
     values: dict[Any, list[Any]] = {key: [] for key in meters}
-    last: list[Array] = []
+    last = kept = None
 
-    def recorded() -> Iterator[Array]:
-        count, span = 0, float(times[-1] - times[0]) or 1.0
+    def recorded() -> Iterator[Any]:
+        nonlocal last, kept
         with progress_bar(100, "evolve", "%", progress) as bar:
-            for t, current in steps:
-                bar.update(int(100 * (t - times[0]) / span) - bar.n)
-                if t == times[count]:
-                    count, last[:] = count + 1, [current]
-                    for key, meter in meters.items():
-                        values[key].append(meter(current))
-                    yield current
+
+            def advance(elapsed: float) -> None:
+                if progress:
+                    bar.update(max(int(100 * (elapsed / (span or 1.0))) - bar.n, 0))
+
+            run = Run(times, tol, hermitian, max_step, breaks, advance)
+            for i, last in enumerate(system._steps(state, run)):
+                if keep_states:
+                    kept = _room_for(len(times), last) if kept is None else kept
+                    kept[i] = last
+                for key, meter in meters.items():
+                    values[key].append(meter(last))
+                advance(times[i] - times[0])
+                yield last
 
     system._watch(recorded())
-    return Evolution(times, {key: np.array(found) for key, found in values.items()}, last[0])
+    expect = {key: np.array(found) for key, found in values.items()}
+    listed = isinstance(observables, list | tuple)
+    return Evolution(times, list(expect.values()) if listed else expect, last, kept)

@@ -18,11 +18,15 @@ def require_vectors(job: str, H: LinearMap, count: float, dtype: Any) -> None:
     _memory.require(size, f"{job} in a space of {brief(H.dim)} states")
 
 
-def require_hermitian(H: Operator) -> None:
+def require_scale(H: Operator) -> None:
     if (scale := H._expression.scale) and not 1e-100 < scale < 1e100:
         raise ValueError("H's scale must lie between 1e-100 and 1e100; choose other units")
+
+
+def require_hermitian(H: Operator, advice: str = "; for decay, use fockmap.Lindblad") -> None:
+    require_scale(H)
     if not H._map.hermitian:
-        raise ValueError("H must be Hermitian; for decay, use fockmap.Lindblad")
+        raise ValueError(f"H must be Hermitian{advice}")
 
 
 def limited(multiply: Multiply, most: int, job: str, tick: Callable[[], object]) -> Multiply:

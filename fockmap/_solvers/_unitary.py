@@ -1,105 +1,96 @@
-"""Steps of the Schrodinger equation."""
+"""exp(-i H t) on a block of states, for a Hermitian H that does not depend on time.
+
+States are rows here. Each function yields a new block at each time of the run.
+"""
 
 import cmath
+import functools
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-import scipy.integrate
+import scipy.linalg
 import scipy.special
 
-from .._engine import LinearMap
-from .._support import _vectors
-from .._support._errors import ConvergenceError
+from .._support import _memory, _vectors
 from .._support._inputs import Array
-from ._driven import Driven
+from ._run import Run
+from ._series import Series, rows_of, stored
 
-Steps = Iterator[tuple[float, Array]]  # times and states, among them each time that was asked for
-
+FLOOR = 1e-140  # of amplitudes in a state of norm near 1: their squares are still normal numbers
 _LONGEST = 200.0  # half the spectrum's width times the step
-_STEP_ERROR = 1e-12
 
 
-def check_duration(rate: float, times: Array) -> None:
-    work = rate * (float(times[-1]) - float(times[0]))
-    if not work <= 1e10:
-        raise ValueError(
-            f"times span {work:.2g} times the fastest time scale, but the limit is 1e10; "
-            "check the units"
-        )
-
-
-def chebyshev(H: LinearMap, psi: Array, times: Array) -> Steps:
+def chebyshev(
+    series: Series, centre: float, half: float, states: Array, run: Run
+) -> Iterator[Array]:
     """exp(-i a x) = sum of (2 - [k = 0]) (-i)^k J_k(a) T_k(x), for a spectrum mapped to -1..1."""
-    low, high = H.bounds()
-    centre, half = (low + high) / 2, (high - low) / 2
-    check_duration(half, times)
-    multiply, t = H.multiplier(), float(times[0])
-    previous, following = np.zeros_like(psi), np.empty_like(psi)
-    for stop in times.tolist():
-        start, count = t, math.ceil(half * (stop - t) / _LONGEST) or int(stop > t)
-        step = (stop - start) / max(count, 1)
-        bessel = scipy.special.jv(np.arange(int(half * step * 1.3) + 40), half * step)
-        bessel = bessel[: np.flatnonzero(np.abs(bessel) > 1e-17)[-1] + 1]
-        phase = cmath.exp(-1j * centre * step)
+
+    @functools.lru_cache(maxsize=64)
+    def weights(step: float) -> Array:
+        found = scipy.special.jv(np.arange(int(half * step * 1.3) + 40), half * step)
+        found[1:] *= 2
+        error = max(2e-17, (run.tol or 0) / 2 * step / run.span)
+        return np.asarray(found[: max((np.cumsum(np.abs(found[::-1])) > error).sum(), 1)])
+
+    elapsed = 0.0
+    for stop in (run.times - run.times[0]).tolist():
+        count = math.ceil(half * (stop - elapsed) / _LONGEST)
         for done in range(1, count + 1):
-            current, psi = psi, psi * (phase * bessel[0])
-            for k in range(1, len(bessel)):
-                multiply(current, following)
-                gain, back = (2 / half, -1.0) if k > 1 else (1 / half, 0.0)
-                _vectors.combine(following, gain, -gain * centre, current, back, previous)
-                previous, current, following = current, following, previous
-                _vectors.add(psi, 2 * (1, -1j, -1, 1j)[k % 4] * bessel[k] * phase, current)
-            if done < count:
-                yield start + done * step, psi
-        yield (t := stop), psi
+            step = (stop - elapsed) / count
+            for x in states:
+                series.chebyshev(x.view(float), weights(step), centre, half, FLOOR)
+            run.advance(elapsed + done * step)
+        yield states * cmath.exp(-1j * centre * (elapsed := stop))
 
 
-def runge_kutta(H: Driven, psi: Array, times: Array, max_step: float) -> Steps:
-    """SciPy's DOP853 from each time to the next, in a frame that turns with the first energy."""
-    multipliers = [operator._map.multiplier() for operator in H.operators]
-    size, image = _vectors.norm(psi) or 1.0, np.empty_like(psi)
-    multipliers[0](psi, image)
-    energy = _vectors.dot(psi, image).real / size**2
-    start = origin = float(times[0])
-    step = None
-    # Late times are coarse, and so is f there.
-    error = max(_STEP_ERROR, math.ulp(np.abs(times).max()) / (np.ptp(times) or 1.0))
-
-    def slope(elapsed: float, y: Array) -> Array:
-        # A jump at a time that was asked for stays outside both intervals.
-        t = min(max(start + elapsed, math.nextafter(start, stop)), math.nextafter(stop, start))
-        total = y * (1j * energy)
-        for number, multiply in zip(H.coefficients(t), multipliers, strict=True):
-            if number:
-                multiply(y, image)
-                _vectors.add(total, -1j * number, image)
-        return total
-
-    for stop in times.tolist():
-        if stop > start:
-            solver = scipy.integrate.DOP853(
-                slope,
-                0.0,
-                psi,
-                stop - start,
-                max_step=max_step,
-                first_step=step and min(step, stop - start),
-                rtol=3e-14,
-                atol=error * size / math.sqrt(len(psi)),
+def _diagonalised(matrix: Any, centre: float, states: Array, run: Run) -> Iterator[Array]:
+    count, dim = states.shape
+    with _vectors.serial_blas():
+        if _is_real_tridiagonal(matrix):
+            energies, basis = scipy.linalg.eigh_tridiagonal(
+                matrix.diagonal() - centre, matrix.diagonal(1)
             )
-            step = 0.0
-            while solver.status == "running":
-                with _vectors.serial_blas():
-                    message = solver.step()
-                if solver.status == "failed":
-                    raise ConvergenceError(
-                        f"the evolution failed at t={start + solver.t:.15g}: {message} "
-                        "If H jumps there, put that time in times"
-                    )
-                step = max(step, solver.step_size)
-                if start + solver.t < stop and solver.status == "running":
-                    yield start + solver.t, solver.y
-            psi, start = solver.y, stop
-            vars(solver).clear()  # it refers to itself, and holds 16 vectors
-        yield stop, psi * cmath.exp(-1j * energy * (stop - origin))
+        else:
+            dense = matrix.toarray()
+            dense.flat[:: dim + 1] -= centre
+            energies, basis = scipy.linalg.eigh(dense, overwrite_a=True, driver="evd")
+        basis[np.abs(basis) < FLOOR] = 0
+        amplitudes = _times(basis.conj().T, states.T)
+    elapsed, batch = run.times - run.times[0], max(64 // count, 1)
+    for start in range(0, len(elapsed), batch):
+        some = elapsed[start : start + batch]
+        moved = some[some > 0]
+        phases = np.exp(-1j * np.outer(energies, moved)) * np.exp(-1j * centre * moved)
+        with _vectors.serial_blas():
+            found = _times(basis, (phases[:, :, None] * amplitudes[:, None]).reshape(dim, -1))
+        yield from (states.copy() for _ in range(len(some) - len(moved)))
+        yield from (found[:, k * count : (k + 1) * count].T.copy() for k in range(len(moved)))
+
+
+def _times(matrix: Array, block: Array) -> Array:
+    """A real matrix takes the real and imaginary parts as separate columns."""
+    block = np.ascontiguousarray(block)
+    return np.asarray(matrix @ block.view(matrix.dtype)).view(complex)
+
+
+def _is_real_tridiagonal(matrix: Any) -> bool:
+    return matrix.dtype == float and np.abs(matrix.indices - rows_of(matrix)).max(initial=0) == 1
+
+
+def from_matrix(
+    matrix: Any, centre: float, half: float, states: Array, run: Run
+) -> Iterator[Array]:
+    """By the series or by diagonalising, whichever takes fewer operations."""
+    count, dim = states.shape
+    outputs, pairs = len(run.times), 3.5 if matrix.dtype == complex else 1.0
+    # In nanoseconds, roughly. Short runs take the series, which keeps tiny amplitudes' digits.
+    products = 1.4 * half * run.span + 12 * outputs
+    series = count * (products * (0.7 * matrix.nnz + 2 * dim + 60) + 3000 * outputs)
+    dense = 100 * dim**2 + (0 if _is_real_tridiagonal(matrix) else 0.15 * pairs * dim**3)
+    dense += outputs * dim * (40 + 0.15 * pairs * count * dim)
+    if series > max(dense, 3e5) and dim <= 6000:
+        _memory.require(64 * dim**2, f"the eigenstates of {dim} states")
+        return _diagonalised(matrix, centre, states, run)
+    return chebyshev(stored([matrix], 0), centre, half, states, run)

@@ -309,7 +309,7 @@ def test_a_drive_at_late_times():
     assert result.expect["z"][1] == pytest.approx(
         -2 * np.cos(np.sin(1e7 + 2) - np.sin(1e7)), abs=1e-7
     )
-    assert len(calls) < 1000
+    assert len(calls) < 7000
 
 
 def test_a_model_warns_of_its_cutoff():

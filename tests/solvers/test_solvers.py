@@ -220,7 +220,7 @@ HUGE = SymmetricSpace(100, 9).collective(np.eye(10))
         (lambda: evolve(H, PSI, [0, 1e15]), ValueError, "units"),
         (lambda: evolve(H, PSI[1:], [0, 1]), ValueError, r"state must have shape \(455,\)"),
         (lambda: evolve(H, PSI * np.nan, [0, 1]), ValueError, "state must be finite"),
-        (lambda: evolve(H, PSI, [0, 1], [H]), TypeError, "observables must be a dict"),
+        (lambda: evolve(H, PSI, [0, 1], H), TypeError, "observables must be a dict"),
         (lambda: evolve(H, PSI, [0, 1], {"x": HUGE}), ValueError, r"observables\['x'\] acts in"),
         (lambda: evolve([H, (H, "cos(t)")], PSI, [0, 1]), TypeError, r"H\[1\]"),
         (lambda: evolve([H, (H, lambda t: np.nan)], PSI, [0, 1]), ValueError, "must be finite"),

@@ -1,0 +1,74 @@
+"""A spectrum that also warns if the motion behind it reaches the top of a truncated mode.
+
+Lines of half width eta probe the motion up to a time of about 1 / eta. The spectrum's own Lanczos
+vectors span that motion, so it takes no further products. Of each vector only a *sketch* is kept:
+its amplitudes on the top levels, added with random signs into a fixed number of bins. That keeps
+the norm of any combination to about 3%, and exactly if there are no more such states than bins.
+"""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from .._spaces import Operator, top_operators, warn_of_cutoffs
+from .._support import _vectors
+from .._support._inputs import Array
+from . import _series, _unitary
+from ._lanczos import Recurrence
+from ._run import Run
+from ._spectrum import continued_fraction
+
+_BINS, _MOST_VECTORS, _TIMES = 2048, 4096, 12
+
+
+def _sketcher(top: Operator) -> Any:
+    counts = top.diagonal()
+    states = np.flatnonzero(counts)
+    signs = np.copysign(1, _vectors.random(len(states), float, 5))
+    entries = signs * np.sqrt(counts[states])
+    # Neighbours share a bin, so that the product reads the vector in order.
+    ends = np.linspace(0, len(states), min(max(len(states), 1), _BINS) + 1).round().astype(int)
+    return scipy.sparse.csr_array((entries, states, ends), shape=(len(ends) - 1, len(counts)))
+
+
+def _motion(recurrence: Recurrence, count: int, duration: float) -> Array:
+    """The state at each time, in rows, as a combination of the first unnormalised vectors."""
+    alpha, beta = np.array(recurrence.alpha[:count]), np.array(recurrence.beta[:count])
+    if count == 1:
+        return 1 / beta[None]
+    # The state moves along the chain of vectors by at most 2 beta of them in unit time.
+    speed = 2 * beta[1:].max()
+    duration = min(duration, _MOST_VECTORS / speed) if count == _MOST_VECTORS else duration
+    count = int(min(count, 1.1 * speed * duration + 30))
+    beside = beta[1:count]
+    chain = scipy.sparse.csr_array(scipy.sparse.diags([beside, alpha[:count], beside], [-1, 0, 1]))
+    centre, half = _series.disc(chain)
+    start, run = np.eye(1, count, dtype=complex), Run(np.linspace(0, duration, _TIMES))
+    blocks = _unitary.from_matrix(chain, centre.real, half, start, run)
+    return np.asarray(np.concatenate(list(blocks)) / beta[:count])
+
+
+def watched_spectrum(
+    H: Operator, state: Array, omega: Array, broadening: float, progress: bool
+) -> Array:
+    """`spectrum`, for checked arguments, with a warning for each cutoff that is too low."""
+    sketchers = {name: _sketcher(top) for name, top in top_operators(H.space).items()}
+    sketches: dict[str, list[Array]] = {name: [] for name in sketchers}
+
+    def watch(vector: Array) -> None:
+        for name, found in sketches.items():
+            if len(found) < _MOST_VECTORS:
+                found.append(sketchers[name] @ vector)
+
+    values, recurrence = continued_fraction(H, state, omega, broadening, 10**6, progress, watch)
+    if recurrence and sketches:
+        motion = _motion(recurrence, min(len(recurrence.alpha), _MOST_VECTORS), 1 / broadening)
+        weights = {}
+        for name, found in sketches.items():
+            kept = np.array(found[: motion.shape[1]])
+            with _vectors.serial_blas():
+                tops = motion.real @ kept + 1j * (motion.imag @ kept)
+            weights[name] = float((np.abs(tops) ** 2).sum(axis=1).max())
+        warn_of_cutoffs(weights)
+    return values
