@@ -54,7 +54,9 @@ def ramp_row(n: int, constant: float, compared: bool) -> None:
 
 
 def ramp() -> None:
-    heading("spinor ramp, n", "taken off N0", "s", "error", "sesolve, s", "error", "its time / ours")
+    heading(
+        "spinor ramp, n", "taken off N0", "s", "error", "sesolve, s", "error", "its time / ours"
+    )
     for n, constant in [(300, 0), (1000, 0), (1000, 1000)]:
         ramp_row(n, constant, True)
     for n in (3000, 10_000):
@@ -114,7 +116,9 @@ def samples() -> None:
 def others_row(name: str, ours, theirs) -> None:
     one, other = best_times(ours, theirs, repeats=2)
     difference = np.linalg.norm(ours() - (exact := theirs())) / np.linalg.norm(exact)
-    row(name, f"{1e3 * one:.3g}", f"{1e3 * other:.3g}", f"{difference:.0e}", at_most(one / other, 1))
+    row(
+        name, f"{1e3 * one:.3g}", f"{1e3 * other:.3g}", f"{difference:.0e}", at_most(one / other, 1)
+    )
 
 
 def others_rows(n: int) -> None:
@@ -133,7 +137,9 @@ def others_rows(n: int) -> None:
         ("expm", lambda: scipy.linalg.expm(-5j * sparse.toarray()) @ psi),
     ]:
         others_row(
-            f"decay, n = {n}: `{name}`", lambda: evolve(lossy, psi, [0, 5], hermitian=False).state, route
+            f"decay, n = {n}: `{name}`",
+            lambda: evolve(lossy, psi, [0, 5], hermitian=False).state,
+            route,
         )
 
 

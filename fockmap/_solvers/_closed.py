@@ -121,7 +121,7 @@ class _Terms:
         self.maps = [operator._map for operator in operators]
         self.matrices: list[Any] = []
         self._diagonals: list[Array] | None = None
-        if all(_series.band(G) == 0 for G in self.maps):
+        if all(G.band() == 0 for G in self.maps):
             self._diagonals = [G.diagonal() for G in self.maps]
             discs = [_disc_of_numbers(diagonal) for diagonal in self._diagonals]
         elif _series.worth_storing(self.maps):

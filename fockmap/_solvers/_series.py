@@ -39,11 +39,6 @@ class Series(Protocol):
     ) -> None: ...
 
 
-def band(G: LinearMap) -> int | None:
-    found: int | None = getattr(G, "band", lambda: None)()
-    return found
-
-
 def worth_storing(maps: Sequence[LinearMap]) -> bool:
     """Whether the calls would outweigh the products, or the matrices are narrow bands."""
     dim = maps[0].dim
@@ -51,7 +46,7 @@ def worth_storing(maps: Sequence[LinearMap]) -> bool:
         return True
     if dim > 200_000:
         return False
-    if all((width := band(G)) is not None and width <= _NARROW for G in maps):
+    if all((width := G.band()) is not None and width <= _NARROW for G in maps):
         return True
     return dim * sum(G.row_length() for G in maps) <= (1e6 if dim <= 2048 else 1e5 * len(maps))
 

@@ -89,9 +89,7 @@ def test_samples_and_interpolants(heights):
     samples = np.random.default_rng(1).normal(size=41)
     spline = si.CubicSpline(times, samples)
     for given in (samples, samples.tolist()):
-        near(
-            heights([(X, given)], times), turned(spline.antiderivative()(times)), atol=1e-12
-        )
+        near(heights([(X, given)], times), turned(spline.antiderivative()(times)), atol=1e-12)
     trapezoids = (samples[1:] + samples[:-1]).sum() / 16
     for f, area in [
         (si.make_interp_spline(times, samples, 5), None),
