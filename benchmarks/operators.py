@@ -3,6 +3,7 @@
 import time
 
 import numpy as np
+import scipy.sparse
 from _timing import at_least, at_most, best_times, heading, peak_memory, row
 from numpy.typing import NDArray
 
@@ -88,6 +89,34 @@ def density_matrices() -> None:
         row((n, m), f"{cells[0][0] * 1e3:.0f}", *(at_most(a / b, 1) for a, b in cells))
 
 
+def several_modes() -> None:
+    def modes(count: int, cutoff: int) -> list[fockmap.Operator]:
+        space = fockmap.ProductSpace(*[fockmap.SymmetricSpace(1, cutoff)] * count)
+        b = scipy.sparse.diags(np.sqrt(np.arange(1, cutoff + 1)), 1)
+        return [space.collective(b, on=i) for i in range(count)]
+
+    def hopping(quanta: int) -> object:
+        a, b = modes(2, quanta)
+        sector = a.space.sector([range(quanta + 1)] * 2, quanta)
+        return (a.H @ b + b.H @ a).restrict(sector).tocsr()
+
+    def mixing(quanta: int) -> object:
+        (a, b, c), levels = modes(3, quanta), np.arange(quanta + 1)
+        down = a @ b.H @ c.H
+        sector = a.space.sector([2 * levels, levels, levels], quanta)
+        return (down + down.H).restrict(sector).tocsr()
+
+    def leaking(photons: int) -> object:
+        a, b = modes(2, photons)
+        return fockmap.Lindblad(a.H @ b + b.H @ a, [a, b]).liouvillian
+
+    heading("job", "quanta", "seconds to build")
+    for job, sizes in [(hopping, (60, 1000, 2100)), (mixing, (15, 140, 200)), (leaking, (20, 40))]:
+        for size in sizes:
+            (seconds,) = best_times(lambda job=job, size=size: job(size), repeats=2)
+            row(job.__name__, size, at_most(seconds, 0.5))
+
+
 def memory() -> None:
     heading("(n, m)", "states", "product, s", "extra MB", "density matrix, s", "extra MB")
     for n, m in [(12, 11), (101, 5), (10**8, 1)]:
@@ -111,7 +140,7 @@ def memory() -> None:
 if __name__ == "__main__":
     import sys
 
-    jobs = [memory, products, assembly, density_matrices]
+    jobs = [memory, products, assembly, density_matrices, several_modes]
     with fockmap.set_workers(2):
         for job in jobs:
             if job.__name__ in sys.argv or len(sys.argv) == 1:

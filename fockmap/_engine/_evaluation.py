@@ -176,7 +176,7 @@ class Evaluation:
 
     def matrix(self, rows: range | None = None) -> Any:
         rows = range(self.ordering.layout.dim) if rows is None else rows
-        if self._action or not rows:
+        if self._action or len(rows) * self.dim <= 1 << 20:
             return self.rows(rows)
         length = self.row_length(rows)
         size = 2 * len(rows) * (8 + length * (4 + self.dtype.itemsize))

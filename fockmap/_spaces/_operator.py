@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from .. import _engine
 from .._engine import Evaluation, Expression, Polynomial
-from .._support import _inputs, _memory, _vectors
+from .._support import _forks, _inputs, _memory, _vectors
 from .._support._checks import brief, integer, window
 from .._support._inputs import Array
 from .._support._lazy import lazy
@@ -325,7 +325,8 @@ class Operator(LinearOperator):  # type: ignore[misc]
             ImportError: If QuTiP 5 is not installed.
         """
         try:
-            import qutip
+            with _forks.importing():
+                import qutip
         except ImportError as error:
             raise ImportError("to_qutip needs QuTiP 5: pip install qutip") from error
         dims = self._space._dims()
