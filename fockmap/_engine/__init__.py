@@ -7,11 +7,12 @@ terms of `Polynomial`s. An `Evaluation` joins the two, and is the `LinearMap` th
 from ._action import Action
 from ._algebra import power, restricted, times
 from ._building import loses_digits
-from ._conditions import Condition
+from ._conditions import MOST_CHARGE, Condition
 from ._evaluation import Evaluation
 from ._expression import Expression, require_bounded
 from ._linear import LinearMap, Multiply
-from ._ordering import MOST_CHARGE, Factors, Ordering, indices, pieces
+from ._ordering import Factors, Ordering, indices, pieces
+from ._parts import remaining, removed
 from ._polynomial import NONE, Polynomial
 from ._stored import stored_multiplier
 from ._two_body import pairwise, two_body
@@ -37,6 +38,8 @@ __all__ = [
     "pairwise",
     "pieces",
     "power",
+    "remaining",
+    "removed",
     "require_bounded",
     "restricted",
     "stored_multiplier",

@@ -7,6 +7,8 @@ import numpy as np
 from .._support._inputs import Array
 from .._support._lazy import lazy
 
+MOST_CHARGE = 2**60
+
 
 @dataclass(frozen=True)
 class Condition:
@@ -14,11 +16,12 @@ class Condition:
 
     `charges` has an integer for each level of each factor, in one row. With a modulus they are
     residues. `spared` lists what something else may yet add: the rest of a split state, or the
-    factors of a product that are still to be applied.
+    factors of a product that are still to be applied. `totals` ascend, and are a tuple only where
+    no range would do.
     """
 
     charges: tuple[int, ...]
-    totals: range = range(1)
+    totals: range | tuple[int, ...] = range(1)
     modulus: int = 0
     spared: tuple[int, ...] = (0,)
 
@@ -38,15 +41,14 @@ class Condition:
     def accept(self, charge: Array) -> Array:
         """Whether states with these total charges meet the condition."""
         totals, accepted = self.totals, np.zeros(len(charge), bool)
-        for more in self.spared:
-            above = charge + (more - totals.start)
-            if not self.modulus:
-                accepted |= (
-                    (above >= 0) & (above % totals.step == 0) & (above // totals.step < len(totals))
-                )
-            elif totals.step == 1:
-                accepted |= above % self.modulus < len(totals)
-            else:
-                residues = {total % self.modulus for total in totals[: self.modulus]}
-                accepted |= np.isin((charge + more) % self.modulus, list(residues))
+        run = isinstance(totals, range) and (totals.step == 1 or not self.modulus)
+        if isinstance(totals, range) and run and len(self.spared) <= len(totals):
+            for more in self.spared:
+                steps, over = np.divmod(self.reduced(charge + (more - totals.start)), totals.step)
+                accepted |= (steps >= 0) & (steps < len(totals)) & (over == 0)
+            return accepted
+        lists = np.array(totals, np.int64), -np.array(self.spared, np.int64)
+        few, many = sorted(lists, key=len)
+        for one in few:
+            accepted |= np.isin(self.reduced(charge - one), self.reduced(many))
         return accepted

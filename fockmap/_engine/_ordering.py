@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,10 +14,12 @@ from .._support._checks import INT32_MAX, INT64_MAX, brief
 from .._support._inputs import Array
 from .._support._lazy import lazy
 from .._tables import binomial
-from ._conditions import Condition
+from . import _table
+from ._conditions import MOST_CHARGE, Condition
+from ._digits import Levels
+from ._packing import Packing
 
 Factors = tuple[tuple[int, int], ...]  # (n, m) of each
-MOST_CHARGE = 2**60
 
 
 @dataclass(frozen=True)
@@ -34,10 +37,17 @@ class Ordering:
         return Ordering(self.factors, conditions)
 
     @lazy
-    def _packed(self) -> Condition:
+    def levels(self) -> Levels:
+        return Levels([n for n, _ in self.factors], self.starts)
+
+    @lazy
+    def _packed(self) -> Packing:
         """The one charge that the kernels follow."""
-        (condition,) = self.conditions or [Condition((0,) * self.starts[-1])]
-        return condition
+        end = self.starts[-1]
+        if end >= INT32_MAX or max(self.levels.sizes) > MOST_CHARGE:
+            raise OverflowError(f"a space may have {INT32_MAX - 1} levels and 2^60 subsystems")
+        _memory.require(200 * end, f"the table that orders {end} levels")
+        return Packing(self.levels, self.conditions)
 
     @lazy
     def starts(self) -> list[int]:
@@ -56,13 +66,22 @@ class Ordering:
     @property
     def level_charges(self) -> Array:
         """The kernels' charge of each level, then a 0 for the virtual one."""
-        return self._packed.level_charges
+        return self._packed.charges
 
     def charge_of(self, levels: Array) -> Array:
-        return self._packed.charge_of(levels)
+        """The kernels' charge along the last axis of `levels`, whose padding counts as 0.
+
+        A term that keeps it keeps all conditions. With several moduli, others may do so too.
+        """
+        if not self.conditions:
+            return np.zeros(levels.shape[:-1], np.int64)
+        if levels.shape[-1] > (margin := self._packed.margin):
+            raise OverflowError(f"in this sector, a term may act on at most {margin} subsystems")
+        total: Array = self.level_charges[np.minimum(levels, self.starts[-1])].sum(axis=-1)
+        return total
 
     def reduced(self, charge: Array) -> Array:
-        return self._packed.reduced(charge)
+        return self._packed.reduced(charge) if self.conditions else charge
 
     @lazy
     def layout(self) -> Layout:
@@ -71,46 +90,24 @@ class Ordering:
                 f"the space has {brief(self.dim)} states, more than int64 can index "
                 f"({INT64_MAX}); work in a sector of it"
             )
-        end = self.starts[-1]
-        if end >= INT32_MAX or max(n for n, _ in self.factors) > MOST_CHARGE:
-            raise OverflowError(f"a space may have {INT32_MAX - 1} levels and 2^60 subsystems")
-        _memory.require(200 * end, f"the table that orders {end} levels")
-        levels, reach = np.zeros((end + 1, 6), np.int64), np.zeros((end + 1, 4), np.int64)
-        levels[:, 0], levels[end, 1:4] = self.level_charges, (1, end, end)
-        following, least, most = end, 0, 0
-        for (n, m), first in zip(self.factors[::-1], self.starts[-2::-1], strict=True):
-            last = first + m
-            own = self.level_charges[first : last + 1]
-            levels[first : last + 1, 1:4] = n, last, following
-            reach[last] = own[-1], own[-1], least, most
-            reach[first:last, 0] = np.minimum.accumulate(own[:0:-1])[::-1]
-            reach[first:last, 1] = np.maximum.accumulate(own[:0:-1])[::-1]
-            reach[first:last, 2:] = least, most
-            least, most = least + n * int(own.min()), most + n * int(own.max())
-            following = first if n else following
-        packed = self._packed
-        return Layout(
-            levels,
-            reach,
-            packed.totals[0] - max(packed.spared),
-            packed.totals[-1] - min(packed.spared),
-            packed.modulus,
-            packed.accept if self.conditions else None,
-            sum(min(n, m + 1) for n, m in self.factors),
-        )
+        return _table.build(self._packed, bool(self.conditions), _table.MOST_ENTRIES)
+
+    def counted_quickly(self) -> bool:
+        """Make the layout if that takes only milliseconds, and say whether it is there."""
+        with suppress(OverflowError):
+            vars(self)["layout"] = _table.build(self._packed, bool(self.conditions), 1 << 19)
+        return "layout" in vars(self)
 
     def occupied(self, index: Array) -> tuple[Array, Array]:
         """For each state, its occupied levels and their counts, padded with the virtual level."""
         levels, counts = np.empty((2, len(index), self.layout.most_groups), np.int64)
-        _walking.occupied(self.layout, index, levels, counts)
+        _walking.occupied(self.layout, indices(index), levels, counts)
         return levels, counts
 
     def rank(self, levels: Array, counts: Array) -> Array:
         """The inverse of `occupied`, with -1 for a state outside the space."""
         index = np.empty(len(levels), np.int64)
-        _walking.rank(
-            self.layout, np.ascontiguousarray(levels), np.ascontiguousarray(counts), index
-        )
+        _walking.rank(self.layout, indices(levels), indices(counts), index)
         return index
 
     @property
@@ -124,11 +121,14 @@ class Ordering:
         if len(rows) <= size:
             return indices(rows)
         picks = np.sort(np.random.default_rng(0).integers(len(rows), size=size))
-        return rows.start + picks if isinstance(rows, range) else rows[picks]
+        return rows.start + picks if isinstance(rows, range) else indices(rows[picks])
 
 
 def indices(rows: range | Array) -> Array:
-    return np.arange(rows.start, rows.stop, dtype=np.int64) if isinstance(rows, range) else rows
+    """As the kernels take integers. NumPy 1.x makes int32 by default on Windows."""
+    if isinstance(rows, range):
+        return np.arange(rows.start, rows.stop, dtype=np.int64)
+    return np.require(rows, np.int64, ["C", "A"])
 
 
 def pieces(rows: range | Array, size: int) -> Iterator[range | Array]:

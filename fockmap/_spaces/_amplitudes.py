@@ -2,17 +2,23 @@
 
 Their squares are multinomial probabilities, which are products of Poisson probabilities with the
 means n |v|^2. Those are taken about their means (C. Loader, "Fast and accurate computation of
-binomial probabilities", 2000), so that the error does not grow like n.
+binomial probabilities", 2000), so that the error does not grow like n. A sector far
+from those means takes them about its own likeliest state instead.
 """
+
+import math
+from typing import Any
 
 import numpy as np
 import scipy.special
 
 from .._engine import Ordering, indices
-from .._support import _memory
+from .._support import _inputs, _memory
+from .._support._checks import brief
 from .._support._inputs import Array
 from .._support._threads import run_chunks
 
+_FAR = -20  # the log of a sector's largest amplitude, below which logs have lost digits
 _FEW = np.arange(16)
 _STIRLING_REST = scipy.special.gammaln(_FEW + 1) - scipy.special.xlogy(_FEW, _FEW) + _FEW
 
@@ -33,16 +39,67 @@ def _log_poisson(count: Array, mean: Array, log_mean: Array) -> Array:
     return result
 
 
-class _Levels:
-    """What each level, with a given count, adds to the log of a probability and to its phase."""
+def exponent(v: Array) -> int:
+    """The power of two just above the largest real or imaginary part, and 0 for zeros."""
+    return math.frexp(max(np.abs(v.real).max(), np.abs(v.imag).max()))[1]
 
-    def __init__(self, ordering: Ordering, vectors: list[Array]) -> None:
-        logs, means, self.offset = [], [], 0.0
-        for (n, _), v in zip(ordering.factors, vectors, strict=True):
-            size = np.abs(v)
-            means.append(n * size**2)
-            with np.errstate(divide="ignore"):
-                logs.append(np.log(max(n, 1)) + 2 * np.log(size))
+
+def shifted(v: Array, power: Any) -> Array:
+    """v times 2^power, which itself need not fit float64."""
+    with np.errstate(under="ignore"):
+        real = np.ldexp(v.real, power)
+        result: Array = real + 1j * np.ldexp(v.imag, power) if v.dtype.kind == "c" else real
+    return result
+
+
+def unit(v: Array) -> Array:
+    """v over its norm, whatever its scale. It must not be zero."""
+    v = shifted(v, -exponent(v))
+    with np.errstate(under="ignore"):
+        result: Array = v / np.sqrt((np.abs(v) ** 2).sum())
+    return result
+
+
+def _log_sizes(v: Array) -> Array:
+    """ln |unit(v)|, even where that underflows."""
+    sizes = np.abs(unit(v))
+    powers = np.frexp(np.maximum(np.abs(v.real), np.abs(v.imag)))[1]
+    with np.errstate(divide="ignore"):
+        logs = np.log(np.abs(shifted(v, -powers))) + (powers - exponent(v)) * math.log(2)
+        return np.where(sizes > 1e-300, np.log(sizes), logs + (np.log(sizes.max()) - logs.max()))
+
+
+def factor_state(name: str, given: Any, n: int, m: int) -> Array:
+    """A user's state of one subsystem, or of all n together."""
+    v, size = _inputs.array(name, given), m + 1
+    if v.shape not in ((size,), (size, 1)):
+        size = Ordering(((n, m),)).dim
+        if v.shape not in ((size,), (size, 1)):
+            whole = f", or ({brief(size)},) for all {n} subsystems together" * (size != m + 1)
+            raise ValueError(f"{name} must have shape ({m + 1},){whole}, not {v.shape}")
+    v = _inputs.without_zero_imag(_inputs.vector(name, v, size))
+    if not v.any():
+        raise ValueError(f"{name} must not be zero")
+    return v
+
+
+class _Levels:
+    """What each level, with a given count, adds to the log of a probability and to its phase.
+
+    With the counts `anchor` of a state, logs are taken about that state, up to a constant.
+    """
+
+    def __init__(self, ordering: Ordering, vectors: list[Array], anchor: Array | None) -> None:
+        logs, means, values, self.offset = [], [], [], 0.0
+        self.collective = []  # the first level, ordering and state of factors given as a whole
+        for (n, m), first, v in zip(ordering.factors, ordering.starts, vectors, strict=False):
+            if len(v) != m + 1:
+                self.collective.append((first, Ordering(((n, m),)), _log_sizes(v), _phases(v)))
+                n, v = 0, np.ones(m + 1)
+            values.append(v)
+            with np.errstate(under="ignore"):
+                means.append(n * np.abs(unit(v)) ** 2)
+            logs.append(math.log(max(n, 1)) + 2 * _log_sizes(v))
             if n:
                 many = np.array([float(n)])
                 self.offset -= _log_poisson(np.array([n]), many, np.log(many))[0]
@@ -50,7 +107,15 @@ class _Levels:
         # Empty levels add -mean. Whole parts are summed exactly, as they may nearly cancel.
         self.whole = np.rint(self.mean).astype(np.int64)
         self.offset -= (self.mean - self.whole).sum()
-        self.value = np.concatenate([*vectors, [1]])
+        self.tilts: dict[int, float] = {}  # what each subsystem beyond the anchor's count adds
+        if anchor is not None:
+            self.whole, self.mean = anchor, anchor.astype(float)
+            for first, factor, _, _ in self.collective:
+                self.whole[first : first + factor.starts[-1]] = 0
+            for level in np.flatnonzero(self.whole).tolist():
+                self.tilts[level] = self.log_mean[level] - math.log(anchor[level])
+                self.log_mean[level] = math.log(anchor[level])
+        self.value = np.concatenate([*values, [1]])
         self.most = max(n for n, _ in ordering.factors)
         self.tables = None
         if len(self.mean) * (self.most + 1) <= min(ordering.dim, 1 << 18):
@@ -62,36 +127,43 @@ class _Levels:
         flips = value.real < 0
         phases = np.where(flips & (counts % 2 == 1), -1.0, 1.0)
         if value.dtype == complex:
-            phases = phases * np.exp(1j * counts * np.angle(np.where(flips, -value, value)))
+            # The large part of the angle is the same in all states, and so is its rounding.
+            angles, whole = np.angle(np.where(flips, -value, value)), self.whole[levels]
+            turns = np.exp(1j * whole * angles) * np.exp(1j * (counts - whole) * angles)
+            phases = phases * np.where(counts > 0, turns, 1)
         return np.where(counts > 0, logs, 0), phases
 
     def of(self, levels: Array, counts: Array) -> tuple[Array, Array]:
         """Half the log of each state's probability, and its phase."""
+        parts = []
+        for first, factor, sizes, turns in self.collective:
+            own = (levels >= first) & (levels < first + factor.starts[-1])
+            index = factor.rank(np.where(own, levels - first, 0), np.where(own, counts, 0))
+            parts.append((sizes[index], turns[index]))
+            counts = np.where(own, 0, counts)
         if self.tables is None:
             logs, phases = self._compute(levels, counts)
         else:
             logs, phases = (t.take(levels * (self.most + 1) + counts) for t in self.tables)
         empty = self.whole.sum() - self.whole[levels].sum(axis=1)
-        return (logs.sum(axis=1) - empty + self.offset) / 2, phases.prod(axis=1)
+        logs, phases = logs.sum(axis=1) - empty + self.offset, phases.prod(axis=1)
+        for level, tilt in self.tilts.items():
+            logs += ((counts * (levels == level)).sum(axis=1) - self.whole[level]) * tilt
+        logs /= 2
+        for sizes, turns in parts:
+            logs, phases = logs + sizes, phases * turns
+        return logs, phases
 
 
-def unit(v: Array) -> Array:
-    """v over its norm, whatever its scale. It must not be zero."""
-    v = v / np.abs(v).max()
-    result: Array = v / np.sqrt((np.abs(v) ** 2).sum())
+def _phases(v: Array) -> Array:
+    result: Array = np.exp(1j * np.angle(v)) if v.dtype.kind == "c" else np.sign(v)
     return result
 
 
-def product_amplitudes(ordering: Ordering, vectors: list[Array]) -> tuple[Array, float]:
-    """The product of unit vectors, as amplitudes times exp(-scale), and that scale.
-
-    The largest magnitude is 1. If the state has no part in the space, the scale is -inf.
-    """
-    dim, chunk = ordering.layout.dim, ordering.chunk
-    kind = np.result_type(*vectors)
-    _memory.require(dim * kind.itemsize, f"a state of {dim} amplitudes")
-    factors, psi = _Levels(ordering, vectors), np.empty(dim, kind)
-    scales = np.empty(-(-dim // chunk))
+def _fill(psi: Array, ordering: Ordering, factors: _Levels) -> float:
+    """Write the amplitudes over the largest one's size, and return the log of that."""
+    chunk = ordering.chunk
+    scales = np.empty(-(-len(psi) // chunk))
 
     def fill(a: int, b: int) -> None:
         logs, phases = factors.of(*ordering.occupied(indices(range(a, b))))
@@ -99,10 +171,28 @@ def product_amplitudes(ordering: Ordering, vectors: list[Array]) -> tuple[Array,
         with np.errstate(under="ignore"):
             psi[a:b] = phases * np.exp(logs - scale) if scale > -np.inf else 0
 
-    run_chunks(fill, dim, chunk)
+    run_chunks(fill, len(psi), chunk)
     top = float(scales.max())
     if top > -np.inf:
         with np.errstate(under="ignore"):
             for i, scale in enumerate(scales):
                 psi[i * chunk : (i + 1) * chunk] *= np.exp(scale - top)
-    return psi, top
+    return top
+
+
+def product_amplitudes(ordering: Ordering, vectors: list[Array]) -> tuple[Array, float]:
+    """The product of the normalised vectors, as amplitudes times exp(-scale), and that scale.
+
+    A vector is the state of one subsystem, or by its length that of its whole factor. The largest
+    magnitude is 1. If the state has no part in the space, the scale is -inf.
+    """
+    dim, kind = ordering.layout.dim, np.result_type(*vectors)
+    _memory.require(dim * kind.itemsize, f"a state of {dim} amplitudes")
+    psi = np.empty(dim, kind)
+    scale = _fill(psi, ordering, _Levels(ordering, vectors, None))
+    if -np.inf < scale < _FAR:
+        anchor = np.zeros(ordering.starts[-1] + 1, np.int64)
+        levels, counts = ordering.occupied(np.array([np.abs(psi).argmax()]))
+        anchor[levels] = counts
+        _fill(psi, ordering, _Levels(ordering, vectors, anchor))
+    return psi, scale

@@ -43,7 +43,9 @@ def index(ordering: Ordering, occupations: list[tuple[str, Any]]) -> Any:
 
     run_chunks(fill, len(table), (1 << 17) // end + 1)
     if (found < 0).any():
-        charge = int(table[found.argmin()] @ ordering.level_charges[:-1])
+        state = table[found.argmin()]
+        totals = [state @ condition.level_charges[:-1] for condition in ordering.conditions]
+        charge = " and ".join(map(str, totals))
         raise ValueError(f"the occupations have charge {charge}, which is outside the sector")
     return found.reshape(shape) if shape else int(found[0])
 

@@ -1,19 +1,20 @@
 """Reduced states of k subsystems of one factor."""
 
-import dataclasses
 import functools
+import math
 from collections.abc import Callable
 
 import numpy as np
 import scipy.linalg
 import scipy.special
 
-from .._engine import Action, Ordering, Polynomial, pieces
+from .._engine import Action, Ordering, Polynomial, indices, pieces, remaining, removed
 from .._kernels.operators import splitting as _splitting
 from .._support import _memory, _vectors
 from .._support._inputs import Array, check_finite
 from .._support._threads import run_chunks
 from .._tables import binomial
+from ._amplitudes import exponent, shifted
 
 
 @functools.lru_cache(maxsize=2)
@@ -35,35 +36,32 @@ def _one_subsystem(ordering: Ordering, psi: Array, on: int) -> Array:
     return rho
 
 
-def _rest(ordering: Ordering, on: int, k: int) -> Ordering:
-    """The states that can remain when k subsystems are taken away."""
-    n, m = ordering.factors[on]
-    factors = (*ordering.factors[:on], (n - k, m), *ordering.factors[on + 1 :])
-    conditions = []
-    for condition in ordering.conditions:
-        own = np.unique(condition.charges[ordering.starts[on] : ordering.starts[on + 1]])
-        spared = np.zeros(1, np.int64)
-        for _ in range(k):
-            spared = np.unique(condition.reduced(np.add.outer(spared, own)))
-        conditions.append(dataclasses.replace(condition, spared=tuple(spared.tolist())))
-    return Ordering(factors, tuple(conditions))
-
-
 class Split:
-    """The state as a matrix, with a row for each state of the rest and a column for each of k."""
+    """The state as a matrix, with a row for each state of the rest and a column for each of k.
 
-    def __init__(self, ordering: Ordering, psi: Array, on: int, k: int) -> None:
+    If `narrow`, it may leave out columns that a sector makes zero. `kept` orders the others.
+    """
+
+    def __init__(
+        self, ordering: Ordering, psi: Array, on: int, k: int, *, narrow: bool = False
+    ) -> None:
         self.ordering, self.psi, self.on, self.k = ordering, psi, on, k
-        self.rest = _rest(ordering, on, k)
-        self.rows, self.columns = self.rest.dim, binomial(k + ordering.factors[on][1], k)
+        self.rest = remaining(ordering, on, k)
+        self.kept = Ordering(((k, ordering.factors[on][1]),))
+        if narrow and k > 1 and self.kept.dim > 8:
+            self.kept = removed(ordering, on, k)
+        self.rows, self.columns = self.rest.dim, self.kept.dim
 
     def part(self, rows: range | Array, columns: range | Array) -> Array:
         part = np.empty((len(rows), len(columns)), self.psi.dtype)
         psi, out = _vectors.doubles(self.psi), _vectors.doubles(part)
         where = self.ordering.layout, self.rest.layout, self.ordering.starts[self.on], self.k
+        states = self.kept.occupied(indices(columns))
+        if self.k == 0:  # the kernel needs an address
+            states = (np.zeros((1, 1), np.int64),) * 2
 
         def fill(a: int, b: int) -> None:
-            _splitting.split(*where, int(rows[a]), int(columns[0]), psi, out[a:b])
+            _splitting.split(*where, int(rows[a]), *states, psi, out[a:b])
 
         run_chunks(fill, len(rows), (1 << 15) // len(columns) + 1)
         return part
@@ -88,33 +86,62 @@ class Split:
         return self._gram(self.rows, self.columns, lambda part: self.part(everything, part).T)
 
 
-def _checked(rho: Array, psi: Array) -> Array:
-    if not np.isfinite(rho).all():
+def _in_range(compute: Callable[[Array], Array], psi: Array) -> tuple[Array, int]:
+    """compute(psi / 2^e) and e, which is 0 unless squares of psi come near float64's limits."""
+    with np.errstate(all="ignore"):
+        rho = compute(psi)
+        if np.isfinite(rho).all() and 1e-100 < rho.trace().real < 1e100:
+            return rho, 0
         check_finite("psi", psi)
-        raise OverflowError("psi is too large: its squared norm is beyond float64")
+        _memory.require(2 * psi.nbytes, "a rescaled copy of psi")
+        power = exponent(psi)
+        return compute(shifted(psi, -power)), power
+
+
+def _by_transitions(ordering: Ordering, on: int, k: int) -> bool:
+    n, m = ordering.factors[on]
+    return k == 1 and n > 1 and m < 128 and ordering.dim >= 1 << 12
+
+
+def _of_part(ordering: Ordering, psi: Array, on: int, k: int) -> Array:
+    if _by_transitions(ordering, on, k):
+        return _one_subsystem(ordering, psi, on)
+    size = binomial(k + ordering.factors[on][1], k)
+    _memory.require(3 * size**2 * psi.itemsize, f"the density matrix of k={k} subsystems")
+    split = Split(ordering, psi, on, k, narrow=True)
+    if split.columns == size:
+        return split.of_part()
+    places = split.kept.where(()).rank(*split.kept.occupied(indices(range(split.columns))))
+    rho = np.zeros((size, size), psi.dtype)
+    rho[np.ix_(places, places)] = split.of_part()
     return rho
 
 
 def density_matrix(ordering: Ordering, psi: Array, on: int, k: int) -> Array:
-    n, m = ordering.factors[on]
-    if k == 1 and n > 1 and m < 128 and ordering.dim >= 1 << 12:
-        with np.errstate(over="ignore", invalid="ignore"):
-            return _checked(_one_subsystem(ordering, psi, on), psi)
-    size = binomial(k + m, k)
-    _memory.require(3 * size**2 * psi.itemsize, f"the density matrix of k={k} subsystems")
-    return _checked(Split(ordering, psi, on, k).of_part(), psi)
+    rho, power = _in_range(lambda x: _of_part(ordering, x, on, k), psi)
+    if power == 0:
+        return rho
+    size = math.frexp(rho.trace().real)[1] + 2 * power
+    if size > 1023:
+        raise OverflowError("psi is too large: its squared norm is beyond float64")
+    if size < -1021:
+        raise ValueError("psi is too small: its squared norm is below the range of float64")
+    return shifted(rho, 2 * power)
 
 
 def entropy(ordering: Ordering, psi: Array, on: int, k: int) -> float:
     """Both sides of a pure state have the same weights, so the smaller one is diagonalised."""
-    split = Split(ordering, psi, on, k)
-    if split.rows < split.columns:
-        rho = _checked(split.of_rest(), psi)
-    else:
-        rho = density_matrix(ordering, psi, on, k)
+
+    def smaller_side(x: Array) -> Array:
+        if _by_transitions(ordering, on, k):
+            return _one_subsystem(ordering, x, on)
+        split = Split(ordering, x, on, k, narrow=True)
+        return split.of_rest() if split.rows < split.columns else split.of_part()
+
+    rho, _ = _in_range(smaller_side, psi)
     with _vectors.serial_blas():
         weights = scipy.linalg.eigvalsh(rho, overwrite_a=True, check_finite=False)
-    if weights[-1] < 1e-290:
+    if weights[-1] == 0:
         raise ValueError("psi must not be zero")
     weights = weights[weights > np.finfo(float).eps * weights[-1]]  # the others are rounding
     return float(scipy.special.entr(weights / weights.sum()).sum())

@@ -29,11 +29,16 @@ class Space:
         """The number of states."""
         return self._ordering.dim
 
+    @property
+    def _states(self) -> Ordering:
+        """The ordering, without the check that a sector has states, which counts them."""
+        return self._ordering
+
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Space) and self._ordering == other._ordering
+        return isinstance(other, Space) and self._states == other._states
 
     def __hash__(self) -> int:
-        return hash(self._ordering)
+        return hash(self._states)
 
     @property
     def _whole(self) -> Space:
@@ -123,6 +128,7 @@ class Space:
 
         Args:
             *v: For each factor, the m + 1 amplitudes of one subsystem. They need not be normalised.
+                A vector of `factor.dim` amplitudes gives the state of the whole factor instead.
 
         Returns:
             A vector of `dim` amplitudes with norm 1. It is real if every `v` is.
@@ -133,14 +139,10 @@ class Space:
                 part in the sector.
             MemoryError: The vector does not fit in memory.
         """
-        vectors = []
-        for (name, given), (_, m) in zip(
-            self._one_each("v", v), self._ordering.factors, strict=True
-        ):
-            single = _inputs.without_zero_imag(_inputs.vector(name, given, m + 1))
-            if not single.any():
-                raise ValueError(f"{name} must not be zero")
-            vectors.append(_amplitudes.unit(single))
+        vectors = [
+            _amplitudes.factor_state(*named, *factor)
+            for named, factor in zip(self._one_each("v", v), self._ordering.factors, strict=True)
+        ]
         psi, scale = _amplitudes.product_amplitudes(self._ordering, vectors)
         if scale == -np.inf:
             raise ValueError(f"the product state has no part in {self!r}")
@@ -203,7 +205,8 @@ class Space:
 
         Raises:
             TypeError: `on` is missing on a product of several factors.
-            ValueError: `psi` has the wrong length or is not finite, or `k` or `on` is out of range.
+            ValueError: `psi` has the wrong length or is not finite, `k` or `on` is out of range,
+                or the squared norm of `psi` is not zero but too small for float64.
             OverflowError: The squared norm of `psi` is too large for float64.
             MemoryError: The matrix does not fit in memory.
         """

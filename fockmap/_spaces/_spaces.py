@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import itertools
+from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._engine import Condition, Expression, Ordering, Polynomial, indices
 from .._support import _inputs, _memory
 from .._support._checks import brief, integer
 from .._support._inputs import Array
+from .._support._lazy import lazy
 from .._support._names import public
 from .._support._threads import run_chunks
 from . import _charges, _full_space
@@ -116,12 +118,14 @@ class WholeSpace(Space):
     def _operator(self, terms: Polynomial) -> Operator:
         return Operator(self, Expression(terms.possible(self._ordering)))
 
-    def sector(self, charges: Any, total: int | range, modulus: int | None = None) -> Sector:
+    def sector(
+        self, charges: Any, total: int | Iterable[int], modulus: int | None = None
+    ) -> Sector:
         r"""The states whose counts $f_l$ have the total charge $\sum_l c_l f_l$ that you ask for.
 
         Args:
             charges: The integer $c_l$ of each level. A product takes one list for each factor.
-            total: The total charge, or a range of allowed totals.
+            total: The total charge, or a range or list of allowed totals.
             modulus: If given, totals are compared modulo this number: 2 gives a parity.
 
         Returns:
@@ -130,8 +134,7 @@ class WholeSpace(Space):
         Raises:
             TypeError: A charge, total or modulus is not an integer.
             ValueError: `charges` has the wrong shape, `modulus` is below 1, or the sector is empty.
-            OverflowError: A state's total charge could exceed $2^{60}$, or the sector has more
-                states than int64 can index.
+            OverflowError: A state's total charge could exceed $2^{60}$.
         """
         return Sector(self, charges, total, modulus)
 
@@ -219,11 +222,17 @@ class ProductSpace(WholeSpace):
         return f"ProductSpace({', '.join(map(repr, self._factors))})"
 
 
-def _sector_arguments(parent: WholeSpace, condition: Condition) -> tuple[Any, ...]:
-    ends = itertools.pairwise(parent._ordering.starts)
+def _sector_arguments(parent: Space, condition: Condition) -> tuple[Any, ...]:
+    ends = itertools.pairwise(parent._states.starts)
     charges = [list(condition.charges[a:b]) for a, b in ends]
     given = charges if parent._is_product else charges[0]
     return parent, given, condition.totals, condition.modulus or None
+
+
+def _described(condition: Condition) -> str:
+    totals, modulus = condition.totals, condition.modulus
+    shown = totals[0] if len(totals) == 1 else list(totals) if isinstance(totals, tuple) else totals
+    return brief(shown) + f" mod {modulus}" * bool(modulus)
 
 
 @public()
@@ -233,31 +242,82 @@ class Sector(Space):
     Make one with `space.sector(...)`, and get its operators from `Operator.restrict`. Its states
     stand in the order that they have in the whole space, which is never listed.
 
+    A large sector counts its states at first use, so it can be narrowed with `sector` even if it
+    is too large itself. That use raises OverflowError if it is, and ValueError if it is empty.
+
     Args:
-        parent: The space from which the states are taken.
+        parent: The space or sector from which the states are taken.
         charges: The integer $c_l$ of each level. A product takes one list for each factor.
-        total: The total charge, or a range of allowed totals.
+        total: The total charge, or a range or list of allowed totals.
         modulus: If given, totals are compared modulo this number.
 
     Raises:
         TypeError: `parent` is not a space, or a charge, total or modulus is not an integer.
         ValueError: `charges` has the wrong shape, `modulus` is below 1, or the sector is empty.
-        OverflowError: A state's total charge could exceed $2^{60}$, or the sector has more states
-            than int64 can index.
+        OverflowError: A state's total charge could exceed $2^{60}$.
     """
 
     def __init__(
-        self, parent: WholeSpace, charges: Any, total: int | range, modulus: int | None = None
+        self,
+        parent: WholeSpace | Sector,
+        charges: Any,
+        total: int | Iterable[int],
+        modulus: int | None = None,
     ) -> None:
-        if not isinstance(parent, WholeSpace):
-            raise TypeError(f"parent must be a SymmetricSpace or ProductSpace, not {brief(parent)}")
-        self._parent, self._is_product = parent, parent._is_product
-        factors = parent._ordering.factors
-        self._ordering = _charges.ordering(factors, charges, total, modulus, self._is_product)
-        self._cutoffs = parent._cutoffs
+        if not isinstance(parent, WholeSpace | Sector):
+            raise TypeError(
+                f"parent must be a SymmetricSpace, ProductSpace or Sector, not {brief(parent)}"
+            )
+        self._parent: WholeSpace = parent.parent if isinstance(parent, Sector) else parent
+        self._is_product, self._cutoffs = parent._is_product, parent._cutoffs
+        wider = parent._states
+        condition, self._if_empty = _charges.condition(
+            wider.factors, charges, total, modulus, self._is_product
+        )
+        if wider.conditions:
+            self._if_empty += ", and the charges given before must hold too"
+        self._unchecked = wider.where(_charges.together(*wider.conditions, condition))
+        if self._unchecked.counted_quickly():
+            self._ordering = self._checked()
+
+    def _checked(self) -> Ordering:
+        if self._unchecked.dim == 0:
+            raise ValueError(self._if_empty)
+        return self._unchecked
+
+    _ordering: Any = lazy(_checked)
+
+    @property
+    def _states(self) -> Ordering:
+        return self._unchecked
+
+    def sector(
+        self, charges: Any, total: int | Iterable[int], modulus: int | None = None
+    ) -> Sector:
+        r"""The states of this sector that also have a given total $\sum_l c_l f_l$ of new charges.
+
+        Args:
+            charges: The integer $c_l$ of each level. A product takes one list for each factor.
+            total: The total charge, or a range or list of allowed totals.
+            modulus: If given, these totals are compared modulo this number.
+
+        Returns:
+            A `Sector` with the same `parent`. The order of the conditions makes no difference.
+
+        Raises:
+            TypeError: A charge, total or modulus is not an integer.
+            ValueError: `charges` has the wrong shape, `modulus` is below 1, or no state meets all
+                the conditions.
+            OverflowError: A state's total charge could exceed $2^{60}$.
+        """
+        return Sector(self, charges, total, modulus)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), _sector_arguments(self._parent, *self._ordering.conditions)
+        *earlier, last = self._states.conditions
+        wider: Space = self._parent
+        for condition in earlier:
+            wider = Sector(*_sector_arguments(wider, condition))
+        return type(self), _sector_arguments(wider, last)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Only version 1 has a state."""
@@ -271,14 +331,17 @@ class Sector(Space):
 
     @property
     def parent(self) -> WholeSpace:
-        """The space of which this is a sector."""
+        """The whole space, even for a sector of a sector."""
         return self._parent
 
     def __repr__(self) -> str:
-        (condition,) = self._ordering.conditions
-        totals, modulus = condition.totals, condition.modulus
-        total = f"{totals[0] if len(totals) == 1 else totals}" + f" mod {modulus}" * bool(modulus)
-        return f"<sector of {self._parent!r} with charge {total}: {self.dim} states>"
+        totals = [_described(condition) for condition in self._states.conditions]
+        try:
+            size = f"{self._states.dim} states"
+        except (OverflowError, MemoryError):
+            size = "too large to count"
+        charges = "charge" + "s" * (len(totals) > 1)
+        return f"<sector of {self._parent!r} with {charges} {' and '.join(totals)}: {size}>"
 
     def _transfer(self, source: Array, embedding: bool) -> Array:
         size = self._parent._ordering.layout.dim if embedding else self.dim

@@ -60,12 +60,6 @@ cdef void compute_row(Row* row, int64_t n, int64_t last) noexcept nogil:
     row.n, row.finite = n, r
 
 
-cdef inline double stirling_error(double x) noexcept nogil:
-    """ln x! - (x ln x - x + ln(2 pi x) / 2), to rounding for x >= 16."""
-    cdef double y = 1.0 / (x * x)
-    return (1.0 / 12 - y * (1.0 / 360 - y * (1.0 / 1260 - y * (1.0 / 1680 - y / 1188)))) / x
-
-
 cdef double log_choose(int64_t n, int64_t r) noexcept nogil:
     """ln C(n, r) for 0 <= r <= n, without the cancellation of a difference of lgammas."""
     cdef double product = 1.0, a = <double>n, b, c

@@ -78,7 +78,7 @@ ONE, PSI = np.eye(3), np.ones(10)
         (lambda: SPACE.sector([0, 1, 2], 1.0), TypeError, "integer or a range"),
         (lambda: SPACE.sector([0, 1, 2], 1, 0), ValueError, "modulus must be at least 1"),
         (lambda: SPACE.sector([0, 1, 2**62], 1), OverflowError, "charges are too large"),
-        (lambda: SymmetricSpace(100, 39).sector([0, 1] * 20, 0, 2), OverflowError, "int64"),
+        (lambda: SymmetricSpace(100, 39).sector([0, 1] * 20, 0, 2).dim, OverflowError, "int64"),
         (lambda: local.spin(1, "w"), ValueError, "axis must be"),
         (lambda: local.transition(1, 2, 0), ValueError, "to must be at most 1"),
         (lambda: local.destroy(10**7), MemoryError, "sparse"),

@@ -100,7 +100,56 @@ def test_product_state_with_an_empty_level_between_others():
 
 def test_product_state_in_a_sector_of_tiny_weight():
     sector = SymmetricSpace(10**9, 2).sector([0, 1, 1], 1)
-    assert_allclose(sector.product_state([1, 3, 4]), [0.6, 0.8], rtol=1e-6)
+    assert_allclose(sector.product_state([1, 3, 4]), [0.6, 0.8], rtol=1e-14)
+    n = 10**12
+    pairs = SymmetricSpace(n, 2).sector([0, 1, 2], 2)  # two on level 1, or one on level 2
+    first, second = pairs.product_state([1j, 1 + 1j, 1e6])[::-1]
+    assert first / second == pytest.approx(((n - 1) / 2) ** 0.5 * 2 / 1e6, rel=1e-13)
+
+
+@pytest.mark.parametrize("scale", [1.2e308, 1e160, 1e150, 1e-150, 1e-170, 2.0**-1070])
+@pytest.mark.parametrize("n", [4, 5000])
+def test_states_of_any_scale(scale, n):
+    space = SymmetricSpace(n, 1)
+    v = np.array([1 + 1j, -0.5])
+    assert_allclose(space.product_state(scale * v), space.product_state(v), atol=1e-12)
+    psi = np.zeros(n + 1, complex)
+    psi[[0, n]] = scale * v
+    weights = np.array([8, 1]) / 9
+    for k in (1, 2, n - 1):
+        assert space.entanglement_entropy(psi, k) == pytest.approx(-weights @ np.log(weights))
+    if 1e-152 < scale < 1e152:
+        assert_allclose(space.reduced_density_matrix(psi), np.diag([2, 0.25]) * scale**2)
+    else:
+        with pytest.raises((OverflowError, ValueError), match="psi is too"):
+            space.reduced_density_matrix(psi)
+
+
+def test_amplitudes_whose_ratio_underflows():
+    sector = SymmetricSpace(3, 2).sector([0, 1, 1], 1)
+    assert_allclose(sector.product_state([1e200, 3e-122, 4e-122]), [0.6, 0.8], rtol=1e-12)
+
+
+@given(st.integers(0, 10**9))
+def test_a_factor_may_be_given_as_a_whole(seed):
+    rng, parent, space, full = random_case(seed)
+    singles = [random_complex(rng, factor.m + 1) for factor in parent.factors]
+    states = [factor.product_state(v) for factor, v in zip(parent.factors, singles, strict=True)]
+    on = rng.integers(len(states))
+    singles[on] = states[on] = random_complex(rng, parent.factors[on].dim)
+    if parent.factors[on].m == 0:  # one amplitude is that of one subsystem
+        states[on] = states[on] ** parent.factors[on].n
+    expected = kron(*states)[parent.index(*space.counts(np.arange(len(full.states))))]
+    assert_allclose(space.product_state(*singles), expected / np.linalg.norm(expected), atol=1e-14)
+
+
+@pytest.mark.parametrize(("n", "excited"), [(10**6, 3), (10**6, 300), (10**12, 40)])
+def test_half_of_a_dicke_state_is_hypergeometric(n, excited):
+    k = n // 2 - 7
+    counts = [math.comb(k, j) * math.comb(n - k, excited - j) for j in range(excited + 1)]
+    expected = scipy.special.entr([count / math.comb(n, excited) for count in counts]).sum()
+    found = SymmetricSpace(n, 1).sector([0, 1], excited).entanglement_entropy([1], k)
+    assert found == pytest.approx(expected, abs=1e-12)
 
 
 def test_half_system_entropy_of_2000_spins():

@@ -1,4 +1,3 @@
-from collections.abc import Callable
 from typing import Any
 
 from numpy.typing import NDArray
@@ -10,11 +9,13 @@ class Layout:
     def __init__(
         self,
         levels: NDArray[Any],
-        reach: NDArray[Any],
-        lowest: int,
-        highest: int,
+        keys: NDArray[Any],
+        lines: NDArray[Any],
+        passes: NDArray[Any],
+        size: int,
+        accepted: NDArray[Any],
         modulus: int,
-        accept: Callable[[NDArray[Any]], NDArray[Any]] | None,
+        charged: bool,
         most_groups: int,
     ) -> None: ...
     def nodes(self, cut: int, most_ways: int, limit: int) -> NDArray[Any] | None: ...

@@ -10,7 +10,8 @@ def split(
     first: int,
     k: int,
     start: int,
-    start_column: int,
+    levels: NDArray[Any],
+    counts: NDArray[Any],
     psi: NDArray[Any],
     out: NDArray[Any],
 ) -> None: ...

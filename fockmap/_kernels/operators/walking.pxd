@@ -47,7 +47,7 @@ cdef inline bint place(
     if ranker.t == 0:
         ranker.t = table.levels[level].n
     line = line_at(table, level, ranker.t, ranker.q)
-    if line == NULL:
+    if line == NULL or not line.low <= ranker.t - count <= line.high:
         return False
     cdef int64_t later = ways(table, line, ranker.t) - ways(table, line, ranker.t - count)
     if later >= table.dim - ranker.after:
