@@ -117,11 +117,8 @@ class Outline:
         walk, beyond, sizes = self._walk(cut)
         if sizes.min() > max(_BLOCK_LIMITS):
             return []
-        if sizes.max() <= 4 and self.ordering.dim <= 4 * _MOST_NODES:
-            return []  # so few and short blocks never repay the search for their nodes
-        nodes = self.ordering.layout.nodes(
-            cut, min(max(_BLOCK_LIMITS), 8 * sizes.max()), _MOST_NODES
-        )
+        most = min(_MOST_NODES, self.ordering.dim // 16 + 64)  # more would serve too few rows each
+        nodes = self.ordering.layout.nodes(cut, min(max(_BLOCK_LIMITS), 8 * sizes.max()), most)
         if nodes is None:
             return []
         options, covered = [], 0
