@@ -7,6 +7,8 @@ import functools
 import sys
 import time
 import warnings
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import qutip
@@ -19,18 +21,18 @@ import fockmap
 from fockmap import Lindblad, SymmetricSpace, evolve, local
 
 
-def once(job):
+def once(job: Callable[[], Any]) -> tuple[float, Any]:
     start = time.perf_counter()
     result = job()
     return time.perf_counter() - start, result
 
 
-def spins(n: int):
+def spins(n: int) -> tuple[Any, ...]:
     space = SymmetricSpace(n, 1)
     return space, *(space.collective(local.spin(1, axis)) for axis in "xyz")
 
 
-def spinor(n: int, constant: float):
+def spinor(n: int, constant: float) -> tuple[Any, ...]:
     space = SymmetricSpace(n, 2)
     sector, up = space.sector([0, 1, 2], n), space.collective(local.spin(2, "+"))
     middle = space.collective(np.diag([0, 1, 0])).restrict(sector) - constant
@@ -41,10 +43,10 @@ def ramp_row(n: int, constant: float, compared: bool) -> None:
     H0, H1, psi = spinor(n, constant)
     run = functools.partial(evolve, [H0, (H1, lambda t: 6 * t / 40 - 3)], psi, [0, 40])
     ours, result = once(lambda: run(tol=1e-8))
-    exact = run(tol=1e-10 * max(n / 1000, 1)).state
-    cells = [n, constant, f"{ours:.3g}", f"{np.linalg.norm(result.state - exact):.0e}"]
     if not compared:
-        return row(*cells, "", "", "")
+        return row(n, constant, f"{ours:.3g}", "", "", "", "")
+    exact = run(tol=1e-10).state
+    cells = [n, constant, f"{ours:.3g}", f"{np.linalg.norm(result.state - exact):.0e}"]
     line = qutip.coefficient(np.array([-3.0, 3.0]), tlist=np.array([0.0, 40.0]), order=1)
     H = [H0.to_qutip(), [H1.to_qutip(), line]]
     options = {"method": "vern9", "atol": 1e-11, "rtol": 1e-11, "nsteps": 10**8}
@@ -92,10 +94,10 @@ def samples_row(n: int, order: int, decay: bool) -> None:
     exact = evolve(system, state, times, [z]).expect[0]
     Z, X, *C = (operator.to_qutip() for operator in (z, x, *jumps))
 
-    def ours():
+    def ours() -> Any:
         return evolve(system, state, times, [z], tol=1e-8).expect[0]
 
-    def theirs():
+    def theirs() -> Any:
         drive = [Z, [X, qutip.coefficient(values, tlist=times, order=order)]]
         options = {"atol": 1e-11, "rtol": 1e-10, "nsteps": 10**6}
         return qutip.mesolve(drive, qutip.Qobj(psi), times, C, e_ops=[Z], options=options).expect[0]
@@ -113,7 +115,7 @@ def samples() -> None:
             samples_row(n, order, decay)
 
 
-def others_row(name: str, ours, theirs) -> None:
+def others_row(name: str, ours: Callable[[], Any], theirs: Callable[[], Any]) -> None:
     one, other = best_times(ours, theirs, repeats=2)
     difference = np.linalg.norm(ours() - (exact := theirs())) / np.linalg.norm(exact)
     row(

@@ -94,7 +94,7 @@ class Model:
 
         Warns:
             CutoffWarning: If the ground state reaches a cutoff, or the excited state does so
-                within the time 1 / eta.
+                within the time 1 / eta. In a large space, that weight is estimated to about 3%.
         """
         omega = _inputs.reals("frequencies", frequencies)
         broadening = _inputs.real("broadening", broadening, positive=True)

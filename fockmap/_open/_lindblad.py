@@ -22,6 +22,7 @@ from .._support._names import public
 from .._support._progress import progress as progress_bar
 from . import _rounding, _steady, _taylor
 from ._doubling import Doubled, charges_of
+from ._rates import Channel, Channels
 
 _SLACK = 1e-8  # of a given density matrix's trace, symmetry and positivity
 _NO_COHERENCE = 1e-14  # an amplitude that is only rounding, as in cos(pi / 2)
@@ -68,15 +69,17 @@ class Lindblad(System):
     Args:
         H: The Hamiltonian, an `Operator` of a whole space, or a list `[H0, (H1, f), ...]` for
             `H0 + f(t) H1 + ...`. The solvers check that it is Hermitian.
-        jumps: The collective jumps, which are `Operator`s of the same space.
+        jumps: The collective jumps, which are `Operator`s of the same space. A pair
+            `(operator, f)` is the jump `f(t) * operator`, where f is as for a term of H.
         local_jumps: d x d matrices, each of which acts on every subsystem by itself. In a product
-            of spaces, give pairs `(matrix, on)`, where `on` is the index of the factor.
+            of spaces, give pairs `(matrix, on)`, where `on` is the index of the factor. An
+            amplitude f comes last: `(matrix, f)` or `(matrix, on, f)`.
         charges: An integer for each level, as for a sector. Only those entries of the density
             matrix are kept whose bra and ket have the same total charge.
         modulus: If given, charges are compared modulo this number.
 
     Raises:
-        TypeError: A jump has the wrong type or depends on time, or the jumps are not in a list.
+        TypeError: A jump has the wrong type, or the jumps are not in a list.
         ValueError: H acts in a sector, a jump does not fit H's space, or the equation does not
             conserve the charges.
         OverflowError: The sum of n ln(d) over the factors is above 600.
@@ -85,37 +88,50 @@ class Lindblad(System):
     def __init__(
         self,
         H: Any,
-        jumps: Iterable[Operator] = (),
+        jumps: Iterable[Any] = (),
         local_jumps: Iterable[Any] = (),
         *,
         charges: Any = None,
         modulus: int | None = None,
     ) -> None:
         self._place(H, charges, modulus)
-        space, doubled = self._space, self._doubled
-        collective = [self._checked(*named) for named in _listed("jumps", jumps)]
-        local = [self._local(*named) for named in _listed("local_jumps", local_jumps)]
-        self._jumps: _steady.Jumps | None = collective, local
+        doubled, channels = self._doubled, Channels()
+        named = _listed("jumps", jumps), _listed("local_jumps", local_jumps)
+        for name, given in named[0]:
+            channel, jump = channels.of(name, given)
+            channel.collective.append(self._checked(name, jump))
+        for name, given in named[1]:
+            channel, jump = channels.of(name, given)
+            channel.local.append(self._local(name, jump))
+        self._jumps: _steady.Jumps | None = channels.constant.collective, channels.constant.local
 
-        loss = self._H.operators[0]._scaled(0.0)
-        gain = doubled.left(loss)
-        for jump in collective:
-            gain += doubled.left(jump) @ doubled.right(jump.H)
-            loss += jump.H @ jump
-        for C, on in local:
-            gain += doubled.parent.collective(scipy.sparse.kron(C, C.conj()), on=on)
-            loss += space.collective(C.conj().T @ C, on=on)
-        self._loss = loss
-        decay = gain - 0.5 * (doubled.left(loss) + doubled.right(loss))
         self._commutators = [
             doubled.conserving("H", -1j * (doubled.left(term) - doubled.right(term)))
             for term in self._H.operators
         ]
-        constant = self._commutators[0] + doubled.conserving("the jumps", decay)
-        self._generators = [constant, *self._commutators[1:]]
+        self._loss, decay = self._dissipator(channels.constant)
+        self._generators = [self._commutators[0] + decay, *self._commutators[1:]]
+        for channel in channels.varying.values():
+            loss, decay = self._dissipator(channel)
+            self._varying.append((channel, loss))
+            self._generators.append(decay)
+
+    def _dissipator(self, channel: Channel) -> tuple[Operator, Operator]:
+        """The sum of C^H C over the channel's jumps, and their part of the generator."""
+        doubled, loss = self._doubled, self._H.operators[0]._scaled(0.0)
+        gain = doubled.left(loss)
+        for jump in channel.collective:
+            gain += doubled.left(jump) @ doubled.right(jump.H)
+            loss += jump.H @ jump
+        for C, on in channel.local:
+            gain += doubled.parent.collective(scipy.sparse.kron(C, C.conj()), on=on)
+            loss += self._space.collective(C.conj().T @ C, on=on)
+        decay = gain - 0.5 * (doubled.left(loss) + doubled.right(loss))
+        return loss, doubled.conserving("the jumps", decay)
 
     def _place(self, H: Any, charges: Any, modulus: int | None) -> None:
         self._H = Driven(H)
+        self._varying: list[tuple[Channel, Operator]] = []  # each with its sum of C^H C
         if not isinstance(self._H.space, WholeSpace):
             raise ValueError("H must act in a whole space, not a sector; give Lindblad the charges")
         self._space: WholeSpace = self._H.space
@@ -125,12 +141,15 @@ class Lindblad(System):
         self._functionals = functools.lru_cache(kept)(self._doubled.functionals)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        H = self._H.listed(self._H.operators)
+        H = self._H.listed()
         keywords = {"charges": self._doubled.charges, "modulus": self._doubled.modulus}
         make = functools.partial(Lindblad, **keywords)
         if self._jumps is None:
             return make, (H,), {name: getattr(self, name) for name in _EQUATION}
-        collective, local = self._jumps
+        collective, local = (list[Any](jumps) for jumps in self._jumps)
+        for channel, _ in self._varying:
+            collective += [(jump, channel.amplitude) for jump in channel.collective]
+            local += [(*jump, channel.amplitude) for jump in channel.local]
         return make, (H, collective, local)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -150,8 +169,6 @@ class Lindblad(System):
 
     def _local(self, name: str, jump: Any) -> tuple[Any, int]:
         two = isinstance(jump, tuple | list) and len(jump) == 2
-        if two and callable(jump[1]):
-            raise TypeError(f"{name} cannot depend on time; only H can")
         paired = two and _inputs.is_scalar(jump[1]) and not _inputs.is_scalar(jump[0])
         if not paired and len(self._doubled.sizes) > 1:
             raise TypeError(f"{name} must be a pair (matrix, on), as H acts in a product")
@@ -166,9 +183,12 @@ class Lindblad(System):
     def liouvillian(self) -> Any:
         r"""The `Operator` $L$ of $d\rho/dt = L \rho$, which acts on density matrices as vectors.
 
-        If H depends on time, this is a list `[L0, (L1, f), ...]` for `L0 + f(t) L1 + ...`.
+        If the equation depends on time, this is a list `[L0, (L1, f), ...]` for
+        `L0 + f(t) L1 + ...`. For a jump, f is the squared modulus of its amplitude.
         """
-        return self._H.listed(self._generators)
+        constant, *rest = self._generators
+        functions = [*self._H.functions, *(channel.listed_rate() for channel, _ in self._varying)]
+        return [constant, *zip(rest, functions, strict=True)] if rest else constant
 
     @lazy
     def _bounds(self) -> Array:
@@ -177,8 +197,10 @@ class Lindblad(System):
         if not self._H.functions and not doubled.is_hermitian(self._H.operators[0]):
             raise ValueError("H must be Hermitian")
         bounds = np.array([commutator._map.norm() for commutator in self._commutators])
-        bounds[0] += 2 * doubled.inside(doubled.left(self._loss))._map.norm()
-        return bounds
+        losses = self._loss, *(loss for _, loss in self._varying)
+        decays = [2 * doubled.inside(doubled.left(loss))._map.norm() for loss in losses]
+        bounds[0] += decays[0]
+        return np.append(bounds, decays[1:])
 
     # States
 
@@ -370,8 +392,8 @@ class Lindblad(System):
         doubled, maps = self._doubled, [generator._map for generator in self._generators]
         require_vectors("evolution", maps[0], 11 + DEGREE * (len(maps) > 1), complex)
         x, bounds = self._initial(state), self._bounds
-        coefficients = self._H.coefficients(run.times)
-        scan = Scan(coefficients, run) if run.span else None
+        rates = [channel.rate(run.times) for channel, _ in self._varying]
+        scan = Scan([*self._H.coefficients(run.times), *rates], run) if run.span else None
         if scan and self._H.functions:
             self._H.require_hermitian(scan, doubled.is_hermitian)
         yield from _taylor.steps(maps, bounds, scan, doubled, x, run)
@@ -390,7 +412,8 @@ class Lindblad(System):
             The density matrix as a complex vector, for `expect` and `reduced_density_matrix`.
 
         Raises:
-            ValueError: There are several steady states, or H depends on time or is not Hermitian.
+            ValueError: There are several steady states, the equation depends on time, or H is not
+                Hermitian.
             ConvergenceError: Rounding has cost too many digits, or `max_products` was reached.
             MemoryError: The solver would not fit in memory.
 
@@ -401,8 +424,8 @@ class Lindblad(System):
             integer("max_products", max_products, 1),
             flag("progress", progress),
         )
-        if self._H.functions:
-            raise ValueError("a steady state needs an H that does not depend on time")
+        if len(self._generators) > 1:
+            raise ValueError("a steady state needs an H and jumps that do not depend on time")
         L, doubled = self._generators[0]._map, self._doubled
         require_vectors("a steady state", L, 10, complex)
         bound = float(self._bounds[0]) or 1.0

@@ -26,13 +26,14 @@ class Closed(System):
     def __init__(self, H: Any) -> None:
         self.H = Driven(H)
         self._space = self.H.space
+        self._extreme = False  # whether the latest state is far from a norm of 1
 
     def _total(self, state: Array) -> float:
         return _vectors.norm(state) ** 2
 
     def _watched(self, state: Array) -> Iterable[Array]:
         rows = np.ascontiguousarray(np.atleast_2d(state.T))
-        if _scaling.exponents_of(rows).any():
+        if self._extreme:
             _scaling.normalise(rows := rows.copy())
         return rows
 
@@ -45,7 +46,7 @@ class Closed(System):
         def meter(psi: Array) -> Any:
             if psi.ndim == 2:
                 return np.array([meter(column) for column in psi.T])
-            if not (exponent := _scaling.exponents_of(psi)):
+            if not (self._extreme and (exponent := _scaling.exponents_of(psi))):
                 return expect(psi)
             value = np.array([expect(_scaling.times_power(psi.copy(), -exponent, name))])
             return _scaling.times_power(value, 2 * exponent, name)[0]
@@ -63,12 +64,11 @@ class Closed(System):
         states = np.array(given.reshape(dim, count).T, complex, order="C")
         _inputs.check_finite("state", states)
         exponents = _scaling.normalise(states)
-        blocks = (
-            _scaling.times_power(block, exponents + more, "the state")
-            for block, more in self._blocks(states, run)
-        )
-        # A single column has always been a ket, as in QuTiP.
-        return (block.T if count > 1 else block[0] for block in blocks)
+        for block, more in self._blocks(states, run):
+            self._extreme = (powers := exponents + more).any()
+            if self._extreme:
+                _scaling.times_power(block, powers, "the state")
+            yield block.T if count > 1 else block[0]  # a single column is a ket, as in QuTiP
 
     def _blocks(self, states: Array, run: Run) -> Iterator[tuple[Array, Any]]:
         """At each time, the states and a power of two by which to multiply each."""
@@ -91,7 +91,7 @@ class Closed(System):
         run.require_work(float(scan.areas @ terms.radii))
         run.require_digits(float(scan.areas @ norms))
         # Without unitarity an early error may grow, so none is allowed for the sake of speed.
-        error = run.tol and (run.tol / 4 if run.hermitian else None)
+        error = run.tol and min(run.tol / 4, 1 if run.hermitian else 1e-12)
         pieces = scan.fit(norms, error).scaled(-1j)
         run.require_work(float(pieces.areas() @ terms.radii))  # with what the scan stepped over
 

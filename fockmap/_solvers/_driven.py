@@ -45,10 +45,10 @@ class Driven:
             *varying,
         ]
 
-    def listed(self, operators: list[Operator]) -> Any:
-        """Such terms in the form that users write: an Operator, or [H0, (H1, f), ...]."""
-        varying = list(zip(operators[1:], self.functions, strict=True))
-        return [operators[0], *varying] if varying else operators[0]
+    def listed(self) -> Any:
+        """The terms in the form that users write: an Operator, or [H0, (H1, f), ...]."""
+        varying = list(zip(self.operators[1:], self.functions, strict=True))
+        return [self.operators[0], *varying] if varying else self.operators[0]
 
     def coefficients(self, times: Array) -> list[Coefficient]:
         return [

@@ -122,7 +122,7 @@ class Scan:
             if len(a) > _BATCH:
                 waiting.append((a[_BATCH:], b[_BATCH:], before[_BATCH:]))
                 a, b, before = a[:_BATCH], b[:_BATCH], before[:_BATCH]
-            fitted, misfit, good, blurred = self._attempt(a, b, weights, error)
+            fitted, misfit, good, blurred, jumps = self._attempt(a, b, weights, error)
             # Where splitting no longer helps, the rounding of the times is what is left.
             stuck = (8 * misfit > before) | (b - a <= 32 * np.spacing(np.abs(a)))
             noisy = ~good & ((blurred & stuck) | (np.nextafter(a, b) == b))
@@ -133,8 +133,10 @@ class Scan:
             powers.append(fitted[done])
             a, b, misfit = a[~done], b[~done], misfit[~done]
             if len(a):
-                middle = self._middle(a, b)
-                waiting.append((np.append(a, middle), np.append(middle, b), np.tile(misfit, 2)))
+                cuts = np.column_stack([a, self._cuts(a, b, jumps[~done]), b])
+                real = cuts[:, :-1] < cuts[:, 1:]
+                before = np.broadcast_to(misfit[:, None], real.shape)
+                waiting.append((cuts[:, :-1][real], cuts[:, 1:][real], before[real]))
             count += len(a)
             if count > _MOST_PIECES or (count > _BATCH and not probed):
                 probed = True
@@ -160,7 +162,7 @@ class Scan:
         span, spots = self._run.span, 32
         a = self._breaks[0] + span / spots * (np.arange(spots) + _PHASE)
         b = np.maximum(a + span / _MOST_PIECES, np.nextafter(a, np.inf))
-        _, _, good, blurred = self._attempt(a, b, weights, error)
+        _, _, good, blurred, _ = self._attempt(a, b, weights, error)
         if count > _MOST_PIECES or (good | blurred).mean() < 0.5:
             raise ValueError(
                 f"following {self._names()} over these times takes more than the limit of 1e6 "
@@ -170,12 +172,15 @@ class Scan:
     def _names(self) -> str:
         return " and ".join(dict.fromkeys(f.name for f in self._coefficients))
 
-    def _middle(self, a: Array, b: Array) -> Array:
-        """Where to split. Functions often jump at a time that was asked for, so those go first."""
+    def _cuts(self, a: Array, b: Array, jumps: Array) -> Array:
+        """Two cuts in each interval, which may coincide: at one of the times, as functions often
+        jump there; or else on both sides of a jump; or else near the middle.
+        """
         middle = np.clip(a + _SPLIT * (b - a), np.nextafter(a, b), np.nextafter(b, a))
         after = np.clip(np.searchsorted(self._stops, middle), 1, len(self._stops) - 1)
         stop = np.where(self._stops[after] < b, self._stops[after], self._stops[after - 1])
-        return np.where((a < stop) & (stop < b), stop, middle)
+        cuts = np.where(np.isnan(jumps), middle[:, None], jumps)
+        return np.where(((a < stop) & (stop < b))[:, None], stop[:, None], cuts)
 
     def _nodes(self, a: Array, b: Array, tick: Array) -> Array:
         """A jump at a break or at one of the times stays outside, even if it is rounded."""
@@ -185,8 +190,10 @@ class Scan:
 
     def _attempt(
         self, a: Array, b: Array, weights: Array, error: float | None
-    ) -> tuple[Array, Array, Array, Array]:
-        """Each interval's powers, misfit and success, and whether rounded times explain it."""
+    ) -> tuple[Array, Array, Array, Array, Array]:
+        """Each interval's powers, misfit and success, whether rounded times explain the misfit, and
+        the two nodes around a jump, or NaN.
+        """
         width, tick = b - a, np.spacing(np.maximum(np.abs(a), np.abs(b)))
         nodes = self._nodes(a, b, tick)
         values = self._sample(nodes)
@@ -200,21 +207,11 @@ class Scan:
         size = np.maximum(np.abs(values).max(axis=1), self._means)
         rounding = 16 * EPS * size
 
-        # The scan may have seen something between the nodes.
-        first = np.searchsorted(self.times, nodes[:, 0])
-        counts = np.searchsorted(self.times, nodes[:, -1], "right") - first
-        variation = np.abs(np.diff(values, axis=1)).sum(axis=1)
-        blur = rounding + variation * np.minimum(8 * tick / width, 1e-3)[:, None]
-        counts[np.maximum(misfit - blur, 0) @ weights > allowed] = 0
-        owner = np.repeat(np.arange(len(a)), counts)
-        index = np.arange(len(owner)) + (first - np.cumsum(counts) + counts)[owner]
-        for start in range(0, len(owner), 1 << 16):
-            p, i = owner[start : start + (1 << 16)], index[start : start + (1 << 16)]
-            x = (2 * (self.times[i] - a[p]) / width[p] - 1)[:, None]
-            miss = chebyshev.chebval(x, series[p].transpose(1, 0, 2), tensor=False) - self.values[i]
-            heads = np.flatnonzero(np.diff(p, prepend=-1))
-            worst = np.maximum.reduceat(np.abs(miss), heads)
-            misfit[p[heads]] = np.maximum(misfit[p[heads]], worst)
+        changes = np.abs(np.diff(values, axis=1))
+        blur = rounding + changes.sum(axis=1) * np.minimum(8 * tick / width, 1e-3)[:, None]
+        hopeful = np.flatnonzero(np.maximum(misfit - blur, 0) @ weights <= allowed)
+        seen = self._scanned(series[hopeful], a[hopeful], width[hopeful], nodes[hopeful])
+        misfit[hopeful] = np.maximum(misfit[hopeful], seen)
 
         # Drop the highest orders where they do not matter: each costs a pass in every product.
         tails = np.cumsum(np.abs(series[:, ::-1]), axis=1)[:, ::-1]
@@ -225,7 +222,26 @@ class Scan:
         tame = (np.abs(powers).sum(axis=1) <= 40 * size).all(axis=1)
         good = tame & (np.maximum(misfit - rounding, 0) @ weights <= 0.9 * allowed)
         blurred = tame & (np.maximum(misfit - blur, 0) @ weights <= allowed)
-        return powers, misfit @ weights, good, blurred
+        changes = changes @ weights
+        jumps = np.take_along_axis(nodes, changes.argmax(axis=1)[:, None] + [0, 1], axis=1)
+        jumps[(changes.max(axis=1) <= 0.9 * changes.sum(axis=1)) | (width < 256 * tick)] = np.nan
+        return powers, misfit @ weights, good, blurred, jumps
+
+    def _scanned(self, series: Array, a: Array, width: Array, nodes: Array) -> Array:
+        """The misfit at the scan's samples, which may have seen something between the nodes."""
+        first = np.searchsorted(self.times, nodes[:, 0])
+        counts = np.searchsorted(self.times, nodes[:, -1], "right") - first
+        owner = np.repeat(np.arange(len(a)), counts)
+        index = np.arange(len(owner)) + (first - np.cumsum(counts) + counts)[owner]
+        misfit = np.zeros(series[:, 0].shape)
+        for start in range(0, len(owner), 1 << 16):
+            p, i = owner[start : start + (1 << 16)], index[start : start + (1 << 16)]
+            x = (2 * (self.times[i] - a[p]) / width[p] - 1)[:, None]
+            miss = chebyshev.chebval(x, series[p].transpose(1, 0, 2), tensor=False) - self.values[i]
+            heads = np.flatnonzero(np.diff(p, prepend=-1))
+            worst = np.maximum.reduceat(np.abs(miss), heads)
+            misfit[p[heads]] = np.maximum(misfit[p[heads]], worst)
+        return misfit
 
 
 def _series(s: Array, values: Array, ticks: Array) -> tuple[Array, Array]:

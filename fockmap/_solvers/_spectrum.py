@@ -71,9 +71,9 @@ def continued_fraction(
     broadening: float,
     max_products: int,
     progress: bool,
-    watch: Callable[[Array], object] = lambda vector: None,
+    watch: Callable[[Array, float], object] = lambda vector, length: None,
 ) -> tuple[Array, Recurrence | None]:
-    """The spectrum, and its recurrence unless the state is zero. `watch` sees each vector."""
+    """The spectrum and its recurrence, if any. `watch` sees each vector, with its length."""
     kind = np.result_type(start.dtype, H.dtype)
     require_vectors("a spectrum", H._map, 4, kind)
     require_hermitian(H)
@@ -85,7 +85,7 @@ def continued_fraction(
     product = H._map.multiplier()
 
     def multiply(x: Array, y: Array) -> None:
-        watch(x)
+        watch(x, recurrence.beta[-1])
         product(x, y)
 
     # After each step the resolvent's error is at most |residual|^2 / broadening.

@@ -6,7 +6,7 @@ its amplitudes on the top levels, added with random signs into a fixed number of
 the norm of any combination to about 3%, and exactly if there are no more such states than bins.
 """
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse
@@ -22,14 +22,13 @@ from ._spectrum import continued_fraction
 _BINS, _MOST_VECTORS, _TIMES = 2048, 4096, 12
 
 
-def _sketcher(top: Operator) -> Any:
+def _sketcher(top: Operator) -> Callable[[Array], Array]:
     counts = top.diagonal()
     states = np.flatnonzero(counts)
-    signs = np.copysign(1, _vectors.random(len(states), float, 5))
-    entries = signs * np.sqrt(counts[states])
-    # Neighbours share a bin, so that the product reads the vector in order.
-    ends = np.linspace(0, len(states), min(max(len(states), 1), _BINS) + 1).round().astype(int)
-    return scipy.sparse.csr_array((entries, states, ends), shape=(len(ends) - 1, len(counts)))
+    entries = np.copysign(np.sqrt(counts[states]), _vectors.random(len(states), float, 5))
+    # Neighbours share a bin, so that each vector is read in order.
+    starts = np.linspace(0, len(states), min(len(states), _BINS), endpoint=False).astype(np.intp)
+    return lambda vector: np.add.reduceat(vector.take(states) * entries, starts)
 
 
 def _motion(recurrence: Recurrence, count: int, duration: float) -> Array:
@@ -37,11 +36,9 @@ def _motion(recurrence: Recurrence, count: int, duration: float) -> Array:
     alpha, beta = np.array(recurrence.alpha[:count]), np.array(recurrence.beta[:count])
     if count == 1:
         return 1 / beta[None]
-    # The state moves along the chain of vectors by at most 2 beta of them in unit time.
-    speed = 2 * beta[1:].max()
-    duration = min(duration, _MOST_VECTORS / speed) if count == _MOST_VECTORS else duration
-    count = int(min(count, 1.1 * speed * duration + 30))
-    beside = beta[1:count]
+    beside = beta[1:]
+    if count == _MOST_VECTORS:
+        duration = min(duration, count / 2 / beside.max())
     chain = scipy.sparse.csr_array(scipy.sparse.diags([beside, alpha[:count], beside], [-1, 0, 1]))
     centre, half = _series.disc(chain)
     start, run = np.eye(1, count, dtype=complex), Run(np.linspace(0, duration, _TIMES))
@@ -56,17 +53,23 @@ def watched_spectrum(
     sketchers = {name: _sketcher(top) for name, top in top_operators(H.space).items()}
     sketches: dict[str, list[Array]] = {name: [] for name in sketchers}
 
-    def watch(vector: Array) -> None:
-        for name, found in sketches.items():
-            if len(found) < _MOST_VECTORS:
-                found.append(sketchers[name] @ vector)
+    count, fastest, enough = 0, 0.0, not sketches
+
+    def watch(vector: Array, length: float) -> None:
+        nonlocal count, fastest, enough
+        if not enough:
+            for name, found in sketches.items():
+                found.append(sketchers[name](vector))
+            # In unit time, the state moves along the chain of vectors by at most twice a length.
+            count, fastest = count + 1, max(fastest, length) if count else 0.0
+            enough = count >= min(2 * fastest / broadening + 30, _MOST_VECTORS)
 
     values, recurrence = continued_fraction(H, state, omega, broadening, 10**6, progress, watch)
     if recurrence and sketches:
-        motion = _motion(recurrence, min(len(recurrence.alpha), _MOST_VECTORS), 1 / broadening)
+        motion = _motion(recurrence, count, 1 / broadening)
         weights = {}
         for name, found in sketches.items():
-            kept = np.array(found[: motion.shape[1]])
+            kept = np.array(found)
             with _vectors.serial_blas():
                 tops = motion.real @ kept + 1j * (motion.imag @ kept)
             weights[name] = float((np.abs(tops) ** 2).sum(axis=1).max())

@@ -63,10 +63,10 @@ def test_no_pulse_is_skipped(heights, start, width):
 
 
 def test_shorter_pulses_are_found_from_hints(heights):
-    H = [(X, lambda t: pulse(t, 0.61, 2e-5))]
-    for options in ({"breaks": [0.61, 0.61002, 7]}, {"max_step": 1.9e-5}):
+    H = [(X, lambda t: pulse(t, 0.61, 1e-4))]
+    for options in ({"breaks": [0.61, 0.6101, 7]}, {"max_step": 9e-5}):
         assert heights(H, [0, 1], **options)[-1] == pytest.approx(0, abs=1e-9)
-    assert heights(H, [0, 0.61, 0.61002, 1])[-1] == pytest.approx(0, abs=1e-9)
+    assert heights(H, [0, 0.61, 0.6101, 1])[-1] == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.parametrize(

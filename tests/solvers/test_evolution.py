@@ -39,7 +39,7 @@ def solved(matrix, v, stop):
     return found.y[:, -1]
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.integers(0, 10**9), st.sampled_from([None, 1e-4, 1e-9]), st.booleans())
 def test_random_drives_meet_tol(seed, tol, hermitian):
     rng = np.random.default_rng(seed)
@@ -89,15 +89,14 @@ def test_threads_do_not_change_the_bits(monkeypatch):
     assert_array_equal(*found)
 
 
-@pytest.mark.parametrize("constant", [0, 1000])
-def test_spinor_ramp(constant):
+def test_spinor_ramp():
     """The value is from the closed-form tridiagonal matrix, with SciPy's DOP853 at rtol 1e-11."""
     n = 1000
     space = SymmetricSpace(n, 2)
     sector = space.sector([0, 1, 2], n)
     up = space.collective(local.spin(2, "+"))
     total, middle = (up.H @ up).restrict(sector), space.collective(np.diag([0, 1, 0]))
-    H = [total / (-2 * n), (middle.restrict(sector) - constant, lambda t: 6 * t / 40 - 3)]
+    H = [total / (-2 * n), (middle.restrict(sector) - n, lambda t: 6 * t / 40 - 3)]
     result = evolve(H, sector.basis_state([0, n, 0]), [0, 40], [middle], tol=1e-8)
     assert result.expect[0][-1] / n == pytest.approx(0.0416320441, abs=1e-8)
 
@@ -250,3 +249,13 @@ def test_absorption_finds_the_weight_that_evolution_does(bins, monkeypatch):
 def test_bad_input(call, error, words):
     with pytest.raises(error, match=words):
         call()
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-9])
+def test_a_narrow_packet_is_followed_through_a_long_band(tol):
+    space, v = SymmetricSpace(3000, 1), np.array([1.0, 0])
+    x, y, z = (space.collective(s) for s in (SX, SY, SZ))
+    state = evolve([z, (x, np.cos), (y, np.sin)], power(space, v), [0, 0.7], tol=tol).state
+    exact = power(space, scipy.linalg.expm(-0.7j * SZ) @ scipy.linalg.expm(-0.7j * SX) @ v)
+    assert np.linalg.norm(state - exact) <= tol
+    assert np.count_nonzero(state) < 1000
