@@ -186,7 +186,8 @@ class Scan:
         """A jump at a break or at one of the times stays outside, even if it is rounded."""
         margin = tick * np.where(b - a > 1e6 * tick, 4, b - a > 2 * tick)
         low, high = (a + margin * np.isin(a, self._stops), b - margin * np.isin(b, self._stops))
-        return np.clip(a[:, None] + (b - a)[:, None] * _NODES, low[:, None], high[:, None])
+        nodes: Array = a[:, None] + (b - a)[:, None] * _NODES
+        return np.clip(nodes, low[:, None], high[:, None], out=nodes)
 
     def _attempt(
         self, a: Array, b: Array, weights: Array, error: float | None

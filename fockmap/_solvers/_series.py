@@ -59,7 +59,8 @@ def rows_of(matrix: Any) -> Array:
 def stored(matrices: Sequence[Any], depth: int) -> Series:
     """The compiled steps on CSR matrices, for coefficients of up to `depth` powers."""
     dim, width = matrices[0].shape[0], 0
-    first, kinds, strands, ends, columns, entries = [0], [], [], [], [], []
+    first, kinds, strands, ends, entries = [0], [], [], [], []
+    columns: list[Array] = []
     for matrix in matrices:
         rows = rows_of(matrix)
         offsets = matrix.indices - rows
@@ -77,7 +78,7 @@ def stored(matrices: Sequence[Any], depth: int) -> Series:
             strands.append(part[used])
         first.append(len(kinds))
         lengths = np.bincount(rows[~inside], minlength=dim)
-        ends.append(np.cumsum(np.append(sum(map(len, columns)), lengths)))
+        ends.append(np.append(0, lengths).cumsum() + sum(len(part) for part in columns))
         columns.append(matrix.indices[~inside])
         entries.append(matrix.data[~inside])
     rest = np.concatenate(entries)

@@ -35,7 +35,7 @@ def _motion(recurrence: Recurrence, count: int, duration: float) -> Array:
     """The state at each time, in rows, as a combination of the first unnormalised vectors."""
     alpha, beta = np.array(recurrence.alpha[:count]), np.array(recurrence.beta[:count])
     if count == 1:
-        return 1 / beta[None]
+        return np.array([1 / beta])
     beside = beta[1:]
     if count == _MOST_VECTORS:
         duration = min(duration, count / 2 / beside.max())
