@@ -1,5 +1,6 @@
 """What users stored with a release, or compiled against it, keeps working."""
 
+import copy
 import pickle
 import pickletools
 import runpy
@@ -44,6 +45,27 @@ def test_objects_hold_their_numbers_through_pickles(script, pickled, numbers, or
             objects = pickle.loads(data)
     words = {word for _, word, _ in pickletools.genops(data) if isinstance(word, str)}
     assert {word for word in words if word.startswith("fockmap")} == {"fockmap", "fockmap.models"}
+
+
+class Qubits(fockmap.SymmetricSpace):
+    def __init__(self, n):
+        super().__init__(n, 1)
+        self._note = "mine"
+
+
+@pytest.mark.parametrize(
+    "twin", [copy.copy, copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))]
+)
+def test_subclasses_and_added_attributes_survive(twin):
+    space = Qubits(3)
+    H = space.collective(fockmap.local.spin(1, "x"))
+    model = fockmap.models.dicke(2, 2, 1, 1, 0.1)
+    for original in (space, space.sector([0, 1], 1), model.space, H):
+        original.label = "x"
+        assert type(twin(original)) is type(original)
+        assert twin(original).label == "x"
+    assert twin(H).space._note == "mine"
+    assert (twin(H).toarray() == H.toarray()).all()
 
 
 def test_public_objects_have_public_names():

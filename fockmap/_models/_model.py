@@ -10,12 +10,13 @@ from .._support._checks import flag
 from .._support._inputs import Array
 from .._support._lazy import lazy
 from .._support._names import public
+from .._support._pickling import Rebuilt
 from ._absorption import EXCITED
 
 
 @public("fockmap.models")
 @dataclass(frozen=True, eq=False)
-class Model:
+class Model(Rebuilt):
     """A Hamiltonian, with the operators that are usually measured in it.
 
     The functions of `fockmap.models` make one.
@@ -30,11 +31,14 @@ class Model:
     observables: dict[str, Operator]
     _excited: tuple[Any, ...] = field(repr=False)  # a key of EXCITED, then its arguments
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Model, (self.hamiltonian, self.observables, self._excited)
+    def _arguments(self) -> dict[str, Any]:
+        return {"H": self.hamiltonian, "observables": self.observables, "excited": self._excited}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Only version 1 has a state, in which `_excited` is a partial function."""
+    def _rebuild(self, **given: Any) -> None:
+        Model.__init__(self, given["H"], given["observables"], given["excited"])
+
+    def _from_version_1(self, state: dict[str, Any]) -> None:
+        """`_excited` was a partial function."""
         call = state["_excited"]
         excited = call.func.__name__.removeprefix("_"), *call.args
         Model.__init__(self, state["hamiltonian"], state["observables"], excited)

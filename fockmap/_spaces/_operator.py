@@ -17,13 +17,14 @@ from .._support._checks import brief, integer, window
 from .._support._inputs import Array
 from .._support._lazy import lazy
 from .._support._names import public
+from .._support._pickling import Rebuilt
 from ._space import Space, common_space
 
 _QUTIP_HABITS = {"dag": ".H", "full": ".toarray()", "tr": ".trace()", "trans": ".T"}
 
 
 @public()
-class Operator(LinearOperator):  # type: ignore[misc]
+class Operator(Rebuilt, LinearOperator):  # type: ignore[misc]
     """A permutation-symmetric operator, which stores no matrix.
 
     A space's `collective`, `pairwise` and `two_body` make one. `A + B`, `A - B`, `A @ B`,
@@ -37,24 +38,25 @@ class Operator(LinearOperator):  # type: ignore[misc]
 
     __array_ufunc__ = None  # so that NumPy's scalars and arrays defer to this class
 
-    def __init__(self, space: Space, expression: Expression | dict[str, Any]) -> None:
-        if isinstance(expression, dict):
-            expression = Expression.from_stored(expression)
+    def __init__(self, space: Space, expression: Expression) -> None:
         if not isinstance(expression, Expression):
             raise TypeError("make an Operator with a space's collective, pairwise or two_body")
         self._space, self._expression = space, expression
-        super().__init__(expression.dtype, (space.dim, space.dim))
+        LinearOperator.__init__(self, expression.dtype, (space.dim, space.dim))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Operator, (self._space, self._expression.stored())
+    def _arguments(self) -> dict[str, Any]:
+        return {"space": self._space, "expression": self._expression.stored()}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Only version 1 has a state. Its space may refer to it, and so not be restored yet."""
+    def _rebuild(self, **given: Any) -> None:
+        Operator.__init__(self, given["space"], Expression.from_stored(given["expression"]))
+
+    def _from_version_1(self, state: dict[str, Any]) -> None:
+        """Its space may refer to it, and so not be restored yet."""
         terms = Polynomial(state["_terms"].to, state["_terms"].source, state["_terms"].values)
         self._space, self._expression = state["_space"], Expression(terms)
         for number, links in state["_chains"]:
             self._expression += functools.reduce(Operator._times, links)._expression.scaled(number)
-        super().__init__(state["dtype"], state["shape"])
+        LinearOperator.__init__(self, state["dtype"], state["shape"])
 
     @lazy
     def _map(self) -> Evaluation:

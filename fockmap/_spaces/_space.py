@@ -10,13 +10,14 @@ from .._engine import Ordering
 from .._support import _inputs, _memory
 from .._support._checks import integer
 from .._support._inputs import Array
+from .._support._pickling import Rebuilt
 from .._support._vectors import norm
 from . import _amplitudes, _full_space, _occupations, _reduced
 
 Cutoffs = tuple[tuple[str, tuple[int, ...]], ...]  # each truncated mode's name and top levels
 
 
-class Space:
+class Space(Rebuilt):
     """What symmetric spaces, products and sectors share: their states."""
 
     _ordering: Ordering

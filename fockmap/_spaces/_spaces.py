@@ -25,8 +25,7 @@ from ._space import Cutoffs, Space
 def _stored_cutoffs(state: dict[str, Any]) -> Cutoffs:
     """In version 1 they were the operators that count the top levels."""
     tops = state["_watch"].tops if state.get("_watch") else {}
-    old = tuple((name, tuple(x._expression.terms.to[:, 0].tolist())) for name, x in tops.items())
-    return tuple(state.get("cutoffs", old))
+    return tuple((name, tuple(x._expression.terms.to[:, 0].tolist())) for name, x in tops.items())
 
 
 class WholeSpace(Space):
@@ -36,18 +35,6 @@ class WholeSpace(Space):
         twin = copy.copy(self)
         twin._cutoffs = cutoffs
         return twin
-
-    def _arguments(self) -> tuple[Any, ...]:
-        raise NotImplementedError
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._arguments(), {"cutoffs": self._cutoffs}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_ordering" in state:  # version 1
-            arguments = state.get("_factors") or state["_ordering"].arguments[0][0]
-            type(self).__init__(self, *arguments)
-        self._cutoffs = _stored_cutoffs(state)
 
     def collective(self, A: Any, *, on: int | None = None) -> Operator:
         r"""The operator $\sum_i A_i$, where $A_i$ is the matrix $A$ acting on subsystem $i$.
@@ -174,8 +161,16 @@ class SymmetricSpace(WholeSpace):
         """The highest level."""
         return self._ordering.factors[0][1]
 
-    def _arguments(self) -> tuple[Any, ...]:
-        return self.n, self.m
+    def _arguments(self) -> dict[str, Any]:
+        return {"n": self.n, "m": self.m, "cutoffs": self._cutoffs}
+
+    def _rebuild(self, **given: Any) -> None:
+        SymmetricSpace.__init__(self, given["n"], given["m"])
+        self._cutoffs = given["cutoffs"]
+
+    def _from_version_1(self, state: dict[str, Any]) -> None:
+        ((n, m),) = state["_ordering"].arguments[0]
+        self._rebuild(n=n, m=m, cutoffs=_stored_cutoffs(state))
 
     def __repr__(self) -> str:
         return f"SymmetricSpace({self.n}, {self.m})"
@@ -212,8 +207,15 @@ class ProductSpace(WholeSpace):
         """The factors, in the positions that `on` names."""
         return self._factors
 
-    def _arguments(self) -> tuple[Any, ...]:
-        return self._factors
+    def _arguments(self) -> dict[str, Any]:
+        return {"factors": self._factors, "cutoffs": self._cutoffs}
+
+    def _rebuild(self, **given: Any) -> None:
+        ProductSpace.__init__(self, *given["factors"])
+        self._cutoffs = given["cutoffs"]
+
+    def _from_version_1(self, state: dict[str, Any]) -> None:
+        self._rebuild(factors=state["_factors"], cutoffs=_stored_cutoffs(state))
 
     def _dims(self) -> list[int]:
         return [factor.dim for factor in self._factors]
@@ -226,7 +228,7 @@ def _sector_arguments(parent: Space, condition: Condition) -> tuple[Any, ...]:
     ends = itertools.pairwise(parent._states.starts)
     charges = [list(condition.charges[a:b]) for a, b in ends]
     given = charges if parent._is_product else charges[0]
-    return parent, given, condition.totals, condition.modulus or None
+    return given, condition.totals, condition.modulus or None
 
 
 def _described(condition: Condition) -> str:
@@ -312,18 +314,20 @@ class Sector(Space):
         """
         return Sector(self, charges, total, modulus)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        *earlier, last = self._states.conditions
-        wider: Space = self._parent
-        for condition in earlier:
-            wider = Sector(*_sector_arguments(wider, condition))
-        return type(self), _sector_arguments(wider, last)
+    def _arguments(self) -> dict[str, Any]:
+        conditions = [_sector_arguments(self._parent, one) for one in self._states.conditions]
+        return {"parent": self._parent, "conditions": conditions}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Only version 1 has a state."""
+    def _rebuild(self, **given: Any) -> None:
+        wider, (*earlier, last) = given["parent"], given["conditions"]
+        for arguments in earlier:
+            wider = Sector(wider, *arguments)
+        Sector.__init__(self, wider, *last)
+
+    def _from_version_1(self, state: dict[str, Any]) -> None:
         parent = state["_parent"]._with_cutoffs(_stored_cutoffs(state))
         condition = Condition(*state["_ordering"].arguments[1:])
-        Sector.__init__(self, *_sector_arguments(parent, condition))
+        Sector.__init__(self, parent, *_sector_arguments(parent, condition))
 
     @property
     def _whole(self) -> WholeSpace:

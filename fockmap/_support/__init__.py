@@ -18,6 +18,7 @@ __all__ = [
     "_matrices",
     "_memory",
     "_names",
+    "_pickling",
     "_progress",
     "_threads",
     "_vectors",
