@@ -19,6 +19,7 @@ from _timing import at_least, at_most, best_times, heading, row
 
 import fockmap
 from fockmap import Lindblad, SymmetricSpace, evolve, local
+from fockmap._models._absorption import EXCITED
 
 
 def once(job: Callable[[], Any]) -> tuple[float, Any]:
@@ -154,18 +155,22 @@ def others() -> None:
 def absorption_row(n: int, m: int) -> None:
     model = fockmap.models.holstein_tavis_cummings(n, m, 2, 2, 0.2, 1, 0.3)
     omega, H = np.linspace(1, 3, 201), model.hamiltonian
-    photon = 1.0 * (np.abs(H.diagonal() - 2) + model.observables["excitons"].diagonal() < 1e-9)
+
+    def unwatched() -> Any:
+        energy, state = EXCITED[model._excited[0]](*model._excited[1:])
+        return fockmap.spectrum(H, state, omega + energy, 0.02)
+
     with warnings.catch_warnings(action="ignore", category=fockmap.CutoffWarning):
         whole, plain = best_times(
             lambda: model.absorption(omega, 0.02),
-            lambda: fockmap.spectrum(H, photon, omega, 0.02),
+            unwatched,
             repeats=2,
         )
     row((n, m), model.space.dim, f"{whole:.3g}", f"{plain:.3g}")
 
 
 def absorption() -> None:
-    heading("absorption of (n, m)", "states", "s", "its spectrum alone, s")
+    heading("absorption of (n, m)", "states", "s", "without the cutoff warning, s")
     for n, m in [(6, 4), (14, 5)]:
         absorption_row(n, m)
 

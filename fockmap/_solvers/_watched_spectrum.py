@@ -26,9 +26,12 @@ def _sketcher(top: Operator) -> Callable[[Array], Array]:
     counts = top.diagonal()
     states = np.flatnonzero(counts)
     entries = np.copysign(np.sqrt(counts[states]), _vectors.random(len(states), float, 5))
+    if len(states) <= _BINS:
+        return lambda vector: vector.take(states) * entries
     # Neighbours share a bin, so that each vector is read in order.
-    starts = np.linspace(0, len(states), min(len(states), _BINS), endpoint=False).astype(np.intp)
-    return lambda vector: np.add.reduceat(vector.take(states) * entries, starts)
+    ends = np.arange(_BINS + 1) * len(states) // _BINS
+    matrix = scipy.sparse.csr_array((entries, states, ends), shape=(_BINS, len(counts)))
+    return lambda vector: matrix @ vector
 
 
 def _motion(recurrence: Recurrence, count: int, duration: float) -> Array:
@@ -71,7 +74,7 @@ def watched_spectrum(
         for name, found in sketches.items():
             kept = np.array(found)
             with _vectors.serial_blas():
-                tops = motion.real @ kept + 1j * (motion.imag @ kept)
-            weights[name] = float((np.abs(tops) ** 2).sum(axis=1).max())
+                real, imaginary = np.split(np.concatenate([motion.real, motion.imag]) @ kept, 2)
+            weights[name] = float((np.abs(real + 1j * imaginary) ** 2).sum(axis=1).max())
         warn_of_cutoffs(weights)
     return values
