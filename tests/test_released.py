@@ -60,7 +60,7 @@ def test_subclasses_and_added_attributes_survive(twin):
     space = Qubits(3)
     H = space.collective(fockmap.local.spin(1, "x"))
     model = fockmap.models.dicke(2, 2, 1, 1, 0.1)
-    for original in (space, space.sector([0, 1], 1), model.space, H):
+    for original in (space, space.sector([0, 1], 1), model.space, H, fockmap.Lindblad(H)):
         original.label = "x"
         assert type(twin(original)) is type(original)
         assert twin(original).label == "x"

@@ -19,6 +19,7 @@ from .._support._checks import brief, flag, integer
 from .._support._inputs import Array
 from .._support._lazy import lazy
 from .._support._names import public
+from .._support._pickling import Rebuilt
 from .._support._progress import progress as progress_bar
 from . import _rounding, _steady, _taylor
 from ._doubling import Doubled, charges_of
@@ -28,13 +29,20 @@ _SLACK = 1e-8  # of a given density matrix's trace, symmetry and positivity
 _NO_COHERENCE = 1e-14  # an amplitude that is only rounding, as in cos(pi / 2)
 _MOST_NOISE = 1e-3  # of a state's norm: a larger non-Hermitian part is not a solver's
 _KEPT_BYTES = 1 << 28  # of the vectors that measure recent observables
-_EQUATION = "_loss", "_commutators", "_generators"
 
 
 def _listed(name: str, given: Any) -> list[tuple[str, Any]]:
     if (hasattr(given, "shape") and len(given.shape) < 3) or not isinstance(given, Iterable):
         raise TypeError(f"{name} must be a list, not {brief(given)}")
     return [(f"{name}[{i}]", item) for i, item in enumerate(given)]
+
+
+def _require_collective(name: str, jump: Any) -> None:
+    if not isinstance(jump, Operator):
+        raise TypeError(
+            f"{name} must be a fockmap Operator, not {brief(jump)}; a matrix that acts on each "
+            "subsystem by itself belongs in local_jumps, and space.collective makes their sum"
+        )
 
 
 def _require_density_matrix(name: str, matrix: Array) -> None:
@@ -54,7 +62,7 @@ def _hermitian_part(reduced: Array, size: float) -> Array:
 
 
 @public()
-class Lindblad(System):
+class Lindblad(Rebuilt, System):
     r"""A master equation that treats all subsystems of an ensemble alike.
 
     $$
@@ -68,7 +76,8 @@ class Lindblad(System):
 
     Args:
         H: The Hamiltonian, an `Operator` of a whole space, or a list `[H0, (H1, f), ...]` for
-            `H0 + f(t) H1 + ...`. The solvers check that it is Hermitian.
+            `H0 + f(t) H1 + ...`. The solvers check that it is Hermitian. It may be None
+            if there is a collective jump.
         jumps: The collective jumps, which are `Operator`s of the same space. A pair
             `(operator, f)` is the jump `f(t) * operator`, where f is as for a term of H.
         local_jumps: d x d matrices, each of which acts on every subsystem by itself. In a product
@@ -94,13 +103,20 @@ class Lindblad(System):
         charges: Any = None,
         modulus: int | None = None,
     ) -> None:
-        self._place(H, charges, modulus)
-        doubled, channels = self._doubled, Channels()
-        named = _listed("jumps", jumps), _listed("local_jumps", local_jumps)
-        for name, given in named[0]:
-            channel, jump = channels.of(name, given)
+        channels = Channels()
+        collective = [(name, *channels.of(name, given)) for name, given in _listed("jumps", jumps)]
+        for name, _, jump in collective:
+            _require_collective(name, jump)
+        if H is None and not collective:
+            raise TypeError(
+                "H may be None only beside a collective jump, which gives the space; "
+                "write H = 0 * space.collective(A), for any matrix A"
+            )
+        self._place(0 * collective[0][2] if H is None else H, charges, modulus)
+        doubled = self._doubled
+        for name, channel, jump in collective:
             channel.collective.append(self._checked(name, jump))
-        for name, given in named[1]:
+        for name, given in _listed("local_jumps", local_jumps):
             channel, jump = channels.of(name, given)
             channel.local.append(self._local(name, jump))
         self._jumps: _steady.Jumps | None = channels.constant.collective, channels.constant.local
@@ -140,26 +156,42 @@ class Lindblad(System):
         kept = max(1, min(16, _KEPT_BYTES // (32 * self._doubled.space.dim)))
         self._functionals = functools.lru_cache(kept)(self._doubled.functionals)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        H = self._H.listed()
-        keywords = {"charges": self._doubled.charges, "modulus": self._doubled.modulus}
-        make = functools.partial(Lindblad, **keywords)
+    def _arguments(self) -> dict[str, Any]:
+        doubled = self._doubled
+        given = {"H": self._H.listed(), "charges": doubled.charges, "modulus": doubled.modulus}
         if self._jumps is None:
-            return make, (H,), {name: getattr(self, name) for name in _EQUATION}
-        collective, local = (list[Any](jumps) for jumps in self._jumps)
-        for channel, _ in self._varying:
-            collective += [(jump, channel.amplitude) for jump in channel.collective]
-            local += [(*jump, channel.amplitude) for jump in channel.local]
-        return make, (H, collective, local)
+            made = {"loss": self._loss, "commutators": self._commutators}
+            return given | {"made": made | {"generators": self._generators}}
+        jumps, local = [], []
+        for collective, own, *amplitude in [
+            self._jumps,
+            *((c.collective, c.local, c.amplitude) for c, _ in self._varying),
+        ]:
+            jumps += [(jump, *amplitude) for jump in collective]
+            local += [((C.data, C.row, C.col, C.shape), on, *amplitude) for C, on in own]
+        return given | {"jumps": jumps, "local_jumps": local}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Version 1 did not keep the jumps, but only the operators that were made of them."""
-        if "_doubled" in state:
-            H, old = state["_H"], state["_doubled"]
-            terms = [H.operators[0], *zip(H.operators[1:], H.functions, strict=True)]
-            self._place(terms, *charges_of(old.space, H.space))
-        self._jumps = None
-        vars(self).update({name: state[name] for name in _EQUATION})
+    def _rebuild(self, **given: Any) -> None:
+        H, charges, modulus = given["H"], given["charges"], given["modulus"]
+        if made := given.get("made"):
+            self._place(H, charges, modulus)
+            self._jumps, self._loss = None, made["loss"]
+            self._commutators, self._generators = made["commutators"], made["generators"]
+            return
+        jumps = [jump if len(jump) > 1 else jump[0] for jump in given["jumps"]]
+        local = [
+            (scipy.sparse.coo_array((data, (row, column)), shape=shape), *rest)
+            for (data, row, column, shape), *rest in given["local_jumps"]
+        ]
+        Lindblad.__init__(self, H, jumps, local, charges=charges, modulus=modulus)
+
+    def _from_version_1(self, state: dict[str, Any]) -> None:
+        """It did not keep the jumps, but only the operators that were made of them."""
+        H = state["_H"]
+        terms = [H.operators[0], *zip(H.operators[1:], H.functions, strict=True)]
+        charges, modulus = charges_of(state["_doubled"].space, H.space)
+        made = {name: state[f"_{name}"] for name in ("loss", "commutators", "generators")}
+        self._rebuild(H=terms, charges=charges, modulus=modulus, made=made)
 
     def _checked(self, name: str, given: Any) -> Operator:
         operator = as_operator(name, given)

@@ -369,3 +369,15 @@ NEGATIVE = 1.5 * SYSTEM.pure_state([0, 0, 1, 0, 0]) - 0.5 * SYSTEM.pure_state([0
 def test_bad_input(call, error, words):
     with pytest.raises(error, match=words):
         call()
+
+
+def test_no_hamiltonian_and_misplaced_jumps():
+    atom = fockmap.SymmetricSpace(1, 1)
+    down = atom.collective(local.spin(1, "-"))
+    system = fockmap.Lindblad(None, [down])
+    result = fockmap.evolve(system, system.product_state([0, 1]), [0, 1], {"up": down.H @ down})
+    assert result.expect["up"][1] == pytest.approx(np.exp(-1))
+    with pytest.raises(TypeError, match=r"0 \* space.collective"):
+        fockmap.Lindblad(None, local_jumps=[local.spin(1, "-")])
+    with pytest.raises(TypeError, match="local_jumps"):
+        fockmap.Lindblad(down + down.H, [local.spin(1, "-")])
