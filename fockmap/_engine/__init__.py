@@ -5,7 +5,7 @@ terms of `Polynomial`s. An `Evaluation` joins the two, and is the `LinearMap` th
 """
 
 from ._action import Action
-from ._algebra import power, restricted, times
+from ._algebra import power, restricted, scaled, times
 from ._building import loses_digits
 from ._conditions import MOST_CHARGE, Condition
 from ._evaluation import Evaluation
@@ -42,6 +42,7 @@ __all__ = [
     "removed",
     "require_bounded",
     "restricted",
+    "scaled",
     "stored_multiplier",
     "times",
     "two_body",

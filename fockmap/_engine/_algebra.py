@@ -1,17 +1,25 @@
 """Products, powers and restrictions of expressions, as they are written."""
 
 from .._support import _inputs
-from ._expanding import matrix_product
+from ._expanding import matrix_product, scales_exactly
 from ._expression import Expression, require_bounded
 from ._ordering import Ordering
 from ._polynomial import Polynomial
+
+
+def scaled(expression: Expression, factor: complex, ordering: Ordering) -> Expression:
+    """factor * expression."""
+    if scales_exactly(expression.terms, factor, ordering):
+        return expression.scaled(factor)
+    chains = (*expression.chains, (1.0, (Expression(expression.terms),)))
+    return Expression(Polynomial.constant(0.0), chains).scaled(factor)
 
 
 def _at_once(left: Expression, right: Expression, ordering: Ordering) -> Expression | None:
     """left @ right, if one is a number, or both are matrices of one mode."""
     for number, rest in ((left, right), (right, left)):
         if number.is_polynomial and number.terms.degree == 0:
-            return rest.scaled(_inputs.scalar("a factor", number.terms.values.sum()))
+            return scaled(rest, _inputs.scalar("a factor", number.terms.values.sum()), ordering)
     if ordering.conditions or not (left.is_polynomial and right.is_polynomial):
         return None
     terms = matrix_product(left.terms, right.terms, ordering)
@@ -40,7 +48,7 @@ def power(base: Expression, exponent: int, ordering: Ordering) -> Expression:
         result = higher
     else:
         return result
-    number, links = base.as_chain()
+    number, links = base.as_chain(exponent)
     require_bounded(base.size * exponent, 1 + max(link.depth for link in links))
     total: complex = 1.0
     for _ in range(exponent):  # `**` takes logarithms, and 1j**1000 would not be real

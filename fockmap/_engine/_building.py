@@ -5,7 +5,7 @@ import itertools
 from ._action import Action
 from ._algebra import staying
 from ._conditions import Condition
-from ._expanding import may_cancel, simplified
+from ._expanding import FEW_SUBSYSTEMS, may_cancel, simplified
 from ._expression import Chain, Expression
 from ._nesting import Task, finish
 from ._nodes import Diagonal, Embedding, Leaf, Node, Sum, Widened
@@ -14,7 +14,6 @@ from ._polynomial import Polynomial
 from ._widening import Charges, segments
 
 _KEPT_BYTES = 1 << 27  # of diagonals, beyond the first two
-_FEW_SUBSYSTEMS = 64  # too few for a sum over them to cost digits
 _SHORT = 1 << 21  # states
 
 
@@ -22,19 +21,21 @@ def build(expression: Expression, ordering: Ordering) -> Node:
     """The root. Each distinct link has one node for each ordering in which it acts."""
     expression = simplified(expression, ordering)
     builder = _Builder(ordering)
-    if expression.is_polynomial and not (
-        expression.is_diagonal
-        and ordering.dim <= _SHORT
-        and loses_digits(expression.terms, ordering)
-    ):
+    if expression.is_polynomial and not _from_counts(expression.terms, ordering):
         return Leaf(builder.action(expression, ordering))
     return finish(builder.node(expression, ordering))
 
 
 def loses_digits(terms: Polynomial, ordering: Ordering) -> bool:
     """Whether it has terms that grow with the number of subsystems, and may cancel."""
-    many = any(ordering.factors[i][0] > _FEW_SUBSYSTEMS for i in terms.factors(ordering))
+    many = any(ordering.factors[i][0] > FEW_SUBSYSTEMS for i in terms.factors(ordering))
     return many and may_cancel(terms, ordering)
+
+
+def _from_counts(terms: Polynomial, ordering: Ordering) -> bool:
+    """Whether these terms are diagonal, and worth a vector that holds their exact values."""
+    diagonal = bool((terms.to == terms.source).all())
+    return diagonal and ordering.dim <= _SHORT and loses_digits(terms, ordering)
 
 
 class _Builder:
@@ -80,10 +81,11 @@ class _Builder:
                 diagonal.append((number, links))
             else:
                 chains.append((number, (yield self._chain(links, ordering))))
-        if diagonal:
-            together = Expression(Polynomial.constant(0.0), tuple(diagonal))
+        terms, exact = expression.terms, _from_counts(expression.terms, ordering)
+        if diagonal or exact:
+            together = Expression(terms if exact else Polynomial.constant(0.0), tuple(diagonal))
             chains.append((1.0, [self._diagonal(together, ordering)]))
-        return Sum(Leaf(self.action(expression, ordering)) if expression.terms else None, chains)
+        return Sum(Leaf(self.action(expression, ordering)) if terms and not exact else None, chains)
 
     def _chain(self, links: tuple[Expression, ...], ordering: Ordering) -> Task[list[Node]]:
         if not ordering.conditions:
@@ -121,7 +123,13 @@ class _Builder:
 
     def _shared(self, wide: Ordering, narrow: Ordering) -> Ordering:
         wide = self._orderings.setdefault(wide, wide)
-        return narrow if wide.dim == narrow.dim else wide
+        try:
+            return narrow if wide.layout.dim == narrow.dim else wide
+        except OverflowError as error:
+            raise OverflowError(
+                "between the factors of a product, the state passes through a wider sector that is "
+                "too large; restrict the factors to a sector of your choice, and multiply there"
+            ) from error
 
     def _charges_of(self, condition: Condition) -> Charges:
         return self._charges.setdefault((condition.charges, condition.modulus), Charges(condition))

@@ -5,6 +5,8 @@ if neither factor has terms that can cancel: then neither has the result, beyond
 factors in turn would meet.
 """
 
+import math
+
 import numpy as np
 import scipy.sparse
 
@@ -16,6 +18,7 @@ from ._polynomial import NONE, Polynomial, fits, group_rows
 _FEW_PAIRS, _MOST_PAIRS = 1 << 12, 1 << 20  # of terms
 _MOST_MATRIX_WORK = 1 << 27
 _MOST_LINKS = 1000
+FEW_SUBSYSTEMS = 64  # too few for a sum over them to cost digits
 
 
 def _wick(
@@ -97,6 +100,20 @@ def may_cancel(terms: Polynomial, ordering: Ordering) -> bool:
     return bool((np.abs(phases - phases[picks][move]) > 0.5).any())
 
 
+def scales_exactly(terms: Polynomial, factor: complex, ordering: Ordering) -> bool:
+    """False for the likes of (N - n/2) / 3, whose rounded terms would no longer cancel."""
+    if not len(terms) or (terms.to != terms.source).any():
+        return True
+    if all(math.frexp(abs(part))[0] in (0, 0.5) for part in (factor.real, factor.imag)):
+        return True
+    sizes, degrees = np.abs(terms.values), terms.degrees
+    offset, largest = float(sizes[degrees == 0].sum()), float(sizes[degrees > 0].max(initial=0))
+    if offset <= FEW_SUBSYSTEMS * largest or not largest:
+        return True
+    n = sum(ordering.factors[i][0] for i in terms.factors(ordering))
+    return offset / largest > 2 * n**terms.degree or not may_cancel(terms, ordering)
+
+
 def _expansion(left: Polynomial, right: Polynomial, ordering: Ordering) -> Polynomial | None:
     """left @ right as one polynomial, unless applying them in turn is quicker or more accurate."""
     pairs = len(left) * len(right)
@@ -136,7 +153,8 @@ def simplified(expression: Expression, ordering: Ordering) -> Expression:
                     links[-1] = both
                 else:
                     links.append(known[link])
-            if len(links) == 1 and links[0].is_polynomial:
+            lone = len(links) == 1 and links[0].is_polynomial
+            if lone and scales_exactly(links[0].terms, number, ordering):
                 parts.append(links[0].terms.scaled(number))
             else:
                 chains.append((number, tuple(links)))

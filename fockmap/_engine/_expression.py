@@ -19,6 +19,7 @@ Chain = tuple[complex, tuple["Expression", ...]]  # a number times a product of 
 
 MOST_FACTORS = 1_000_000  # applied in one product with a vector
 MOST_DEPTH = 1000
+_MOST_DECADES = 60  # between 1 and a number that is taken out of a product
 
 
 class _Facts(NamedTuple):
@@ -90,10 +91,16 @@ class Expression:
     def is_polynomial(self) -> bool:
         return not (self.chains or self.within)
 
-    def as_chain(self) -> Chain:
-        """With a complex phase taken out of a lone link, so that Jy @ Jy is real."""
+    def as_chain(self, times: int = 1) -> Chain:
+        """With a complex phase taken out of a lone link, so that Jy @ Jy is real.
+
+        A number that, taken so many times, would be far from 1 stays with the links that it scales.
+        """
         if len(self.chains) == 1 and not self.terms:
-            return self.chains[0]
+            number, links = self.chains[0]
+            if abs(math.log10(abs(number))) * times <= _MOST_DECADES:
+                return number, links
+            return number / abs(number), (Expression.product(abs(number), links),)
         return self._without_phase or (1.0, (self,))
 
     @lazy
@@ -193,8 +200,25 @@ class Expression:
         return made[-1]
 
 
+class Magnitude(Expression):
+    """The absolute value, in each state, of diagonal terms. Only `build` takes one."""
+
+    def __init__(self, terms: Polynomial) -> None:
+        super().__init__(terms)
+        self.dtype = np.dtype(float)
+
+    @property
+    def is_polynomial(self) -> bool:
+        return False
+
+
 def _times(factor: complex, chains: Iterable[Chain]) -> tuple[Chain, ...]:
-    scaled = [(factor * c, links) for c, links in chains]
+    scaled = [
+        (factor, (Expression.product(c, links),))  # lest the two numbers underflow together
+        if factor != 1 and abs(factor * c) < 1e-290
+        else (factor * c, links)
+        for c, links in chains
+    ]
     if not all(math.isfinite(c.real) and math.isfinite(c.imag) for c, _ in scaled):
         raise OverflowError("a coefficient of the operator is beyond the range of float64")
     return tuple((c if c.imag else c.real, links) for c, links in scaled if c)

@@ -14,7 +14,7 @@ from .._support._lazy import lazy
 from .._support._threads import run_chunks
 from . import _sparse
 from ._action import Action
-from ._expression import Expression
+from ._expression import Expression, Magnitude
 from ._linear import Multiply
 from ._nesting import Task
 from ._ordering import Ordering, indices, pieces
@@ -101,7 +101,7 @@ class Diagonal:
                 for link in links[-2::-1]:
                     product = product * known[link]
                 total = total + number * product
-            return total
+            return np.abs(total) if isinstance(part, Magnitude) else total
 
         with np.errstate(over="ignore", invalid="ignore"):
             return self._expression.fold(visit)

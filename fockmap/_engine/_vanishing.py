@@ -5,6 +5,7 @@ energy is not overlooked.
 """
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable
 
@@ -13,8 +14,8 @@ import numpy as np
 from .._support import _memory, _vectors
 from .._support._inputs import Array
 from ._building import build
-from ._expanding import simplified
-from ._expression import Chain, Expression
+from ._expanding import may_cancel, simplified
+from ._expression import Chain, Expression, Magnitude
 from ._nesting import finish
 from ._nodes import Embedding, Node
 from ._ordering import Ordering, pieces
@@ -23,6 +24,7 @@ from ._widening import Charges, widened
 
 _ROUNDING = 5e-14  # of each coefficient, relative to itself
 _MOST_SORTED = 64  # links
+_GAP = math.log(1e6)  # between the sizes of parts that are judged apart
 
 
 def loosened(expression: Expression) -> Expression:
@@ -92,7 +94,7 @@ def cancelled(expression: Expression, ordering: Ordering) -> Expression:
     left: list[Chain] = []
     for key, group in groups.items():
         total, size = sum(c for c, _ in group), sum(abs(c) for c, _ in group)
-        if not abs(total) <= (_ROUNDING + 4e-16 * len(key)) * size < math.inf:
+        if not (size > 1e-290 and abs(total) <= (_ROUNDING + 4e-16 * len(key)) * size < math.inf):
             left += [chain for _, chain in group]
     rest = simplified(Expression(expression.terms, tuple(left)), ordering)
     return rest if rest.chains else Expression(_significant(rest.terms))
@@ -113,8 +115,7 @@ def _within_rounding(
     """
 
     def sizes(slack: float) -> Array:
-        bound = expression.mapped(lambda p: _absolute(p, slack), abs)
-        return times(build(bound, ordering), True).real
+        return times(build(_absolute(expression, ordering, slack), ordering), True).real
 
     found = np.abs(times(build(expression, ordering), False))
     if not found.any():
@@ -125,8 +126,62 @@ def _within_rounding(
     return bool((found <= allowed).all() and np.isfinite(allowed).all())
 
 
-def _absolute(terms: Polynomial, slack: float) -> Polynomial:
-    return Polynomial(terms.to, terms.source, np.abs(terms.values) + slack * terms.slack)
+def _absolute(expression: Expression, ordering: Ordering, slack: float) -> Expression:
+    """With the entries of each factor replaced by their sizes, plus that multiple of their slack.
+
+    A diagonal counts by its value, since that of Jz may be 1 where its terms are n/4 each.
+    """
+
+    def visit(part: Expression, known: dict[Expression, Expression]) -> Expression:
+        if part.within:
+            return part
+        chains: list[Chain] = [
+            (abs(c), tuple(known[link] for link in links)) for c, links in part.chains
+        ]
+        terms, sizes = part.terms, np.abs(part.terms.values)
+        if may_cancel(diagonal := terms.diagonal(), ordering):
+            chains.append((1.0, (Magnitude(diagonal),)))
+            sizes[(terms.to == terms.source).all(axis=1)] = 0
+        sizes = sizes + slack * terms.slack
+        return Expression(Polynomial(terms.to, terms.source, sizes).select(sizes > 0), (*chains,))
+
+    return expression.fold(visit)
+
+
+def _tiers(expression: Expression, ordering: Ordering) -> list[Expression]:
+    """Its parts, from the largest down, in groups whose rough sizes are far apart."""
+    log_counts = np.array([*(math.log(max(n, 1)) for n, _ in ordering.factors), 0])
+    known: dict[Expression, float] = {}
+
+    def of_terms(terms: Polynomial) -> float:
+        counts = log_counts[np.searchsorted(ordering.starts, terms.to, "right") - 1].sum(axis=1)
+        return float((np.log(np.abs(terms.values)) + counts).max(initial=-math.inf))
+
+    def of_chain(chain: Chain) -> float:
+        return math.log(abs(chain[0])) + sum(known[link] for link in chain[1])
+
+    expression.fold(lambda x, _: max([of_terms(x.terms), *map(of_chain, x.chains)]), known)
+    parts = [(of_chain(chain), Expression.product(*chain)) for chain in expression.chains]
+    parts.append((of_terms(expression.terms), Expression(expression.terms)))
+    tiers: list[Expression] = []
+    last = math.inf
+    for size, part in sorted(parts, key=lambda pair: -pair[0]):
+        if size > -math.inf:
+            tiers.append(part if size < last - _GAP else tiers.pop() + part)
+            last = size
+    return tiers
+
+
+def _by_tiers(whole: Expression, ordering: Ordering, passes: Callable[[Expression], bool]) -> bool:
+    """Where the large parts pass by themselves, their rounding must not excuse the small ones."""
+    if not passes(whole):
+        return False
+    tiers = _tiers(whole, ordering)
+    for i in range(1, len(tiers)):
+        large, small = (functools.reduce(Expression.__add__, x) for x in (tiers[:i], tiers[i:]))
+        if not passes(small) and passes(large):
+            return False
+    return True
 
 
 def _times_vector(x: Array, dtype: np.dtype[np.generic]) -> Callable[[Node, bool], Array]:
@@ -155,6 +210,10 @@ def _times_rows(rows: range | Array) -> Callable[[Node, bool], Array]:
 
 def vanishes(expression: Expression, ordering: Ordering, rows: range | None = None) -> bool:
     """Whether a `loosened` expression is zero to rounding. Given `rows`, it needs no vector."""
+    return _by_tiers(expression, ordering, lambda part: _vanishes(part, ordering, rows))
+
+
+def _vanishes(expression: Expression, ordering: Ordering, rows: range | None) -> bool:
     if not expression.size:
         return True
     if rows is not None:
@@ -189,4 +248,4 @@ def conserves(expression: Expression, ordering: Ordering) -> bool:
         y[inside] = 0
         return y
 
-    return _within_rounding(rest, wide, outside)
+    return _by_tiers(rest, wide, lambda part: _within_rounding(part, wide, outside))

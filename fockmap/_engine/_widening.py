@@ -11,35 +11,60 @@ from ._conditions import Condition
 from ._expression import Expression
 from ._ordering import Ordering
 
-Shifts = frozenset[int] | None  # what an operator may add to a charge; None if too many to list
-_STAY: Shifts = frozenset([0])
+# What an operator may add to a charge. If that is too much to list, a range that holds it all; or,
+# with a modulus or beyond int64, None.
+Shifts = frozenset[int] | range | None
+_STAY = frozenset([0])
 _MOST_SHIFTS, _MOST_SUMS, _LARGEST = 4096, 1 << 18, 1 << 60
+
+
+def _ends(shifts: frozenset[int] | range | tuple[int, ...]) -> tuple[int, int]:
+    return (shifts[0], shifts[-1]) if isinstance(shifts, range) else (min(shifts), max(shifts))
+
+
+def _span(low: int, high: int, modulus: int) -> Shifts:
+    return None if modulus or max(-low, high) > _LARGEST else range(low, high + 1)
+
+
+def _listed(shifts: set[int], modulus: int) -> Shifts:
+    few = len(shifts) <= _MOST_SHIFTS and max(map(abs, shifts), default=0) <= _LARGEST
+    return frozenset(shifts) if few else _span(min(shifts), max(shifts), modulus)
 
 
 def _added(first: Shifts, second: Shifts, modulus: int) -> Shifts:
     if _STAY in (first, second):
         return second if first == _STAY else first
-    if first is None or second is None or len(first) * len(second) > _MOST_SUMS:
+    if first is None or second is None:
         return None
+    if not (first and second):
+        return frozenset()
+    if len(first) * len(second) > _MOST_SUMS:
+        (a, b), (c, d) = _ends(first), _ends(second)
+        return _span(a + c, b + d, modulus)
     sums = {a + b for a in first for b in second}
-    return _listed({x % modulus for x in sums} if modulus else sums)
+    return _listed({x % modulus for x in sums} if modulus else sums, modulus)
 
 
-def _listed(shifts: set[int]) -> Shifts:
-    few = len(shifts) <= _MOST_SHIFTS and max(map(abs, shifts), default=0) <= _LARGEST
-    return frozenset(shifts) if few else None
-
-
-def _union(parts: Iterable[Shifts]) -> Shifts:
-    found: set[int] = set()
+def _union(parts: Iterable[Shifts], modulus: int) -> Shifts:
+    found, spanned = set[int](), False
     for part in set(parts):
         if part is None:
             return None
-        found |= part
-    return _listed(found)
+        spanned |= isinstance(part, range)
+        found.update(_ends(part) if isinstance(part, range) else part)
+    return _span(min(found), max(found), modulus) if spanned else _listed(found, modulus)
+
+
+def _common(first: frozenset[int] | range, second: frozenset[int] | range) -> Shifts:
+    if isinstance(first, range) and isinstance(second, range):
+        return range(max(first.start, second.start), min(first.stop, second.stop)) or frozenset()
+    listed, other = (second, first) if isinstance(first, range) else (first, second)
+    return frozenset(x for x in listed if x in other)
 
 
 def _negated(shifts: Shifts, modulus: int) -> Shifts:
+    if isinstance(shifts, range):
+        return range(1 - shifts.stop, 1 - shifts.start)
     return shifts and frozenset(-x % modulus if modulus else -x for x in shifts)
 
 
@@ -52,13 +77,14 @@ class Charges:
 
     def shifts(self, expression: Expression) -> Shifts:
         def visit(part: Expression, known: dict[Expression, Shifts]) -> Shifts:
-            own = _listed(set(part.terms.charges(self._condition).tolist()))
-            return _union([own, *(self._running(links)[-1] for _, links in part.chains)])
+            own = _listed(set(part.terms.charges(self._condition).tolist()), self._modulus)
+            chains = [self._running(links)[-1] for _, links in part.chains]
+            return _union([own, *chains], self._modulus)
 
         return expression.fold(visit, self._known)
 
     def _running(self, links: Iterable[Expression]) -> list[Shifts]:
-        found, memory = [_STAY], dict[tuple[Shifts, Shifts], Shifts]()
+        found, memory = list[Shifts]([_STAY]), dict[tuple[Shifts, Shifts], Shifts]()
         for link in links:
             pair = found[-1], self.shifts(link)
             if pair not in memory:
@@ -79,7 +105,7 @@ class Charges:
             if a is None or b is None:
                 found.append(a if b is None else b)
             else:
-                found.append(a & b if exact else min(a, b, key=len))
+                found.append(_common(a, b) if exact else min(a, b, key=len))
         return found
 
 
@@ -87,8 +113,13 @@ def widened(ordering: Ordering, lacking: Iterable[Shifts]) -> Ordering:
     """With the states too that lack so much of each condition's charge."""
     conditions = []
     for condition, shifts in zip(ordering.conditions, lacking, strict=True):
-        spared = _added(frozenset(condition.spared), _union([shifts, _STAY]), condition.modulus)
-        if spared is not None and len(spared) != condition.modulus:
+        modulus = condition.modulus
+        spared = _added(frozenset(condition.spared), _union([shifts, _STAY], modulus), modulus)
+        if isinstance(spared, range):
+            low, high = _ends(condition.totals)
+            totals = range(low - spared[-1], high - spared[0] + 1)
+            conditions.append(dataclasses.replace(condition, totals=totals, spared=(0,)))
+        elif spared is not None and len(spared) != modulus:
             conditions.append(dataclasses.replace(condition, spared=tuple(sorted(spared))))
     return ordering.where(tuple(conditions))
 
@@ -115,7 +146,9 @@ def segments(
             return
         inside = [i for i in range(1, len(piece)) if all(need[i] == _STAY for need in needs)]
         for i, j in itertools.pairwise([0, *inside, len(piece)]):
-            wide = j > i + 1 and widened(ordering, (_union(need[i + 1 : j]) for need in needs))
+            pairs = zip(needs, ordering.conditions, strict=True)
+            lacking = (_union(need[i + 1 : j], condition.modulus) for need, condition in pairs)
+            wide = j > i + 1 and widened(ordering, lacking)
             yield piece[i:j], wide or ordering
 
 

@@ -99,7 +99,8 @@ class Operator(Rebuilt, LinearOperator):  # type: ignore[misc]
         return (-self).__radd__(other)
 
     def _scaled(self, factor: complex) -> Operator:
-        return Operator(self._space, self._expression.scaled(factor))
+        scaled = _engine.scaled(self._expression, factor, self._space._ordering)
+        return Operator(self._space, scaled)
 
     def __truediv__(self, other: Any) -> Any:
         if not _inputs.is_scalar(other):

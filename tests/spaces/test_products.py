@@ -322,3 +322,59 @@ def test_habits_from_numpy_and_qutip():
             getattr(A, habit)()
     with pytest.raises(ValueError, match=r"\.restrict"):
         Z.expect(space.sector([0, 1], 0, 2).product_state([1, 1]))
+
+
+def test_a_loss_is_seen_where_large_counts_cancel():
+    space, X, Y, Z = spins(10**5)
+    sector = space.sector([0, 1], range(49980, 50021))
+    psi = sector.basis_state([49999, 50001])
+    assert (1j * Z**4).restrict(sector).expect(psi) == 1j
+    casimir = Z**4 @ (X + 1j * Y) @ (X - 1j * Y)
+    assert isinstance(casimir.restrict(sector).expect(psi), float)
+    assert (casimir - 0.01j * Z).restrict(sector).expect(psi).imag == -0.01
+    for H in (Z**4 @ X, 1j * (Z + 1e-5 * X) ** 4, casimir + 1e-3 * X @ Z):
+        with pytest.raises(ValueError, match="Hermitian"):
+            fockmap.eigenstates(H.restrict(sector))
+    inner = X @ Z - Z @ X
+    for H in (X @ Z + 0.5j * Y + 1e9 * casimir, 1j * (X @ inner - inner @ X - Z)):
+        assert isinstance(H.restrict(sector).expect(psi), float)
+
+
+def test_a_leak_is_not_hidden_by_products_that_cancel():
+    _, X, Y, Z = spins(6)
+    H = 1e16 * (X @ Z @ X + Y @ Z @ Y) + X
+    with pytest.raises(ValueError, match="not conserved"):
+        fockmap.Lindblad(H, charges=[0, 1]).liouvillian.tocsr()
+
+
+def test_numbers_stay_with_the_products_that_they_scale():
+    space, X, Y, _ = spins(100)
+    psi, A = space.product_state([1, 1]), X @ X / 2500
+    stepwise = A
+    for _ in range(119):
+        stepwise = X @ X @ stepwise / 2500
+    for power in (A**95, A**120, stepwise):
+        assert power.expect(psi) == pytest.approx(1, rel=1e-12)
+    assert ((Y @ Y / 2500) ** 120).dtype == float
+    tiny = X**150 / 1e200 / 1e200
+    assert_allclose(tiny.expect(psi), float(Fraction(50**150, 10**400)), rtol=1e-12)
+
+
+def test_a_scaled_distance_from_a_large_count():
+    space = SymmetricSpace(10**6, 1)
+    sector = space.sector([0, 1], range(499_998, 500_003))
+    distance, exact = space.collective(np.diag([0, 1])) - 500_000, np.arange(-2, 3) / 3
+    assert_allclose((distance / 3).restrict(sector).diagonal(), exact, rtol=1e-15)
+    assert_allclose(((distance / 3) ** 3).restrict(sector).diagonal(), exact**3, rtol=1e-15)
+
+
+@pytest.mark.parametrize("total", [3, range(2, 5)])
+def test_a_product_with_too_many_changes_of_charge_to_list(monkeypatch, total):
+    monkeypatch.setattr("fockmap._engine._widening._MOST_SHIFTS", 2)
+    monkeypatch.setattr("fockmap._engine._widening._MOST_SUMS", 4)
+    space = SymmetricSpace(10**9, 2)
+    A = space.collective(random_complex(np.random.default_rng(0), 3, 3) * (1 - np.eye(3)))
+    wide, narrow = space.sector([0, 1, 2], range(20)), space.sector([0, 1, 2], total)
+    a, kept = A.restrict(wide).toarray(), wide.index(narrow.counts(np.arange(narrow.dim)))
+    expected = (a @ (a @ a + a) @ a)[np.ix_(kept, kept)]
+    assert_allclose((A @ (A @ A + A) @ A).restrict(narrow).toarray(), expected, rtol=1e-12)
