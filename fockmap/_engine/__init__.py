@@ -14,6 +14,7 @@ from ._linear import LinearMap, Multiply
 from ._ordering import Factors, Ordering, indices, pieces
 from ._parts import remaining, removed
 from ._polynomial import NONE, Polynomial
+from ._sparse import diagonal_matrix, narrowed
 from ._stored import stored_multiplier
 from ._two_body import pairwise, two_body
 from ._vanishing import cancelled, conserves, loosened, vanishes
@@ -32,9 +33,11 @@ __all__ = [
     "Polynomial",
     "cancelled",
     "conserves",
+    "diagonal_matrix",
     "indices",
     "loosened",
     "loses_digits",
+    "narrowed",
     "pairwise",
     "pieces",
     "power",

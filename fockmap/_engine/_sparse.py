@@ -15,6 +15,17 @@ def csr(data: Array, columns: Array, ends: Array, width: int) -> Any:
     return scipy.sparse.csr_array(arrays, shape=(len(ends) - 1, width))
 
 
+def narrowed(matrix: Any) -> Any:
+    """As a `csr_array` with 32-bit indices if they fit, which SciPy's graphs and LU need."""
+    matrix = scipy.sparse.csr_array(matrix)
+    return csr(matrix.data, matrix.indices, matrix.indptr, matrix.shape[1])
+
+
+def diagonal_matrix(values: Array) -> Any:
+    """As `diags_array`, which SciPy 1.10 lacks."""
+    return csr(values, np.arange(len(values)), np.arange(len(values) + 1), len(values))
+
+
 def squeezed(matrix: Any) -> tuple[Any, Array]:
     """The matrix without its empty columns, and the columns that it keeps."""
     given = matrix.indices

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from .._engine import diagonal_matrix
 from .._support import _inputs, _memory
 from .._support._checks import brief, integer
 
 
 def kron(*factors: Any) -> Any:
-    total = scipy.sparse.identity(1)
+    total = diagonal_matrix(np.ones(1))
     for factor in factors:
-        total = scipy.sparse.kron(total, scipy.sparse.coo_matrix(factor), "csr")
+        total = scipy.sparse.kron(total, scipy.sparse.coo_array(factor), "csr")
     return total
 
 
@@ -22,9 +23,9 @@ def ladder(m: int) -> tuple[Any, Any, Any]:
     _memory.require(1000 * m, f"a mode with {brief(m)} levels")
     levels, shape = np.arange(m + 1), (m + 1, m + 1)
     return (
-        scipy.sparse.csr_matrix((np.sqrt(levels[1:]), (levels[:-1], levels[1:])), shape),
-        scipy.sparse.csr_matrix((levels * 1.0, (levels, levels)), shape),
-        scipy.sparse.csr_matrix(([1.0], ([m], [m])), shape),
+        scipy.sparse.csr_array((np.sqrt(levels[1:]), (levels[:-1], levels[1:])), shape),
+        scipy.sparse.csr_array((levels * 1.0, (levels, levels)), shape),
+        scipy.sparse.csr_array(([1.0], ([m], [m])), shape),
     )
 
 
@@ -73,13 +74,13 @@ class Vibrations:
         sizes = [cutoff + 1 for cutoff, _, _ in checked]
         self.size = math.prod(sizes)
         _memory.require(2000 * self.size * len(sizes), f"a molecule with m={brief(m)}")
-        self.one = scipy.sparse.identity(self.size)
+        self.one = diagonal_matrix(np.ones(self.size))
         self.energy = self.number = 0 * self.one
         self.force = [0 * self.one] * states
         self.tops = {}
         for i, (cutoff, frequency, shifts) in enumerate(checked):
             before, after = (
-                scipy.sparse.identity(math.prod(s)) for s in (sizes[:i], sizes[i + 1 :])
+                diagonal_matrix(np.ones(math.prod(s))) for s in (sizes[:i], sizes[i + 1 :])
             )
             b, number, top = (kron(before, matrix, after) for matrix in ladder(cutoff))
             self.number = self.number + number

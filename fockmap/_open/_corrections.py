@@ -9,7 +9,7 @@ import scipy.sparse
 import scipy.sparse.csgraph
 import scipy.sparse.linalg
 
-from .._engine import Multiply, stored_multiplier
+from .._engine import Multiply, diagonal_matrix, narrowed, stored_multiplier
 from .._support import _memory, _vectors
 from .._support._inputs import Array
 from . import _rounding
@@ -21,9 +21,7 @@ _MOST_LU_ROWS, _MOST_LU_ENTRIES, _MOST_LU_WORK = 500_000, 2e7, 1e11
 
 def _envelope(magnitudes: Any) -> Array:
     """The width of each row in a banded order, which bounds the work of a factorisation."""
-    pattern = scipy.sparse.csr_matrix(magnitudes + magnitudes.T) + scipy.sparse.identity(
-        magnitudes.shape[0]
-    )
+    pattern = narrowed(magnitudes + magnitudes.T + diagonal_matrix(np.ones(magnitudes.shape[0])))
     order = scipy.sparse.csgraph.reverse_cuthill_mckee(pattern, symmetric_mode=True)
     place = np.argsort(order)
     widths: Array = 1.0 + place - np.minimum.reduceat(place[pattern.indices], pattern.indptr[:-1])
@@ -51,7 +49,7 @@ class Factorised:
 
     def __init__(self, L: Any, rates: Array) -> None:
         self.shifts = SLOWEST * rates
-        self._shifted = scipy.sparse.csr_array(scipy.sparse.diags(self.shifts, dtype=complex) - L)
+        self._shifted = diagonal_matrix(self.shifts.astype(complex)) - L
         self._factorise(np.ones_like(rates), np.ones_like(rates))
 
     def _factorise(self, rows: Array, columns: Array) -> None:
@@ -59,7 +57,7 @@ class Factorised:
         self._factors: Any = None  # frees the previous ones first
         try:
             self._factors = scipy.sparse.linalg.splu(
-                scipy.sparse.csc_matrix(_scaled(self._shifted, rows, columns)),
+                narrowed(_scaled(self._shifted, rows, columns)).tocsc(),
                 permc_spec="MMD_AT_PLUS_A",
                 diag_pivot_thresh=0.01,
                 options={"SymmetricMode": True},

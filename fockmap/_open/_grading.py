@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.csgraph
 
+from .._engine import narrowed
 from .._support._inputs import Array
 
 RESOLVED = 1e-6  # of the scale at which an entry was solved for: above this, its size is known
@@ -51,8 +52,8 @@ class Grading:
     def _largest_inflow(self, sizes: Array) -> Array:
         """The most that reaches each entry along one path: a shortest path, in logarithms."""
         dim, seeds = len(sizes), np.flatnonzero(sizes)
-        source = scipy.sparse.csr_matrix((sizes[seeds], seeds, [0, len(seeds)]), shape=(1, dim))
-        graph = scipy.sparse.vstack([scipy.sparse.csr_matrix(self._shares.T), source], "csr")
+        source = scipy.sparse.csr_array((sizes[seeds], seeds, [0, len(seeds)]), shape=(1, dim))
+        graph = narrowed(scipy.sparse.vstack([self._shares.T.tocsr(), source], "csr"))
         graph.eliminate_zeros()
         graph.resize(dim + 1, dim + 1)
         graph.data = 1e-9 - np.log(graph.data)  # a length of zero could be read as no edge

@@ -140,7 +140,8 @@ class Lindblad(Rebuilt, System):
             gain += doubled.left(jump) @ doubled.right(jump.H)
             loss += jump.H @ jump
         for C, on in channel.local:
-            gain += doubled.parent.collective(scipy.sparse.kron(C, C.conj()), on=on)
+            sparse = scipy.sparse.coo_array(C)
+            gain += doubled.parent.collective(scipy.sparse.kron(sparse, sparse.conj()), on=on)
             loss += self._space.collective(C.conj().T @ C, on=on)
         decay = gain - 0.5 * (doubled.left(loss) + doubled.right(loss))
         return loss, doubled.conserving("the jumps", decay)

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.csgraph
 
-from .._engine import Multiply, stored_multiplier
+from .._engine import Multiply, narrowed, stored_multiplier
 from .._solvers import limited
 from .._support import _memory, _vectors
 from .._support._errors import ConvergenceError
@@ -83,7 +83,7 @@ def null_vector(
 
 def _closed_classes(L: Any, trace: Array) -> int:
     """How many sets of entries hold probability that never leaves. Each has a steady state."""
-    pattern = scipy.sparse.csr_matrix(with_entries(L, np.ones(L.nnz)))
+    pattern = narrowed(with_entries(L, np.ones(L.nnz)))
     _, labels = scipy.sparse.csgraph.connected_components(pattern, connection="strong")
     sources = labels[L.indices]
     return len(np.setdiff1d(labels[trace != 0], sources[sources != labels[row_of_each(L)]]))

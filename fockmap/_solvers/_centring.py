@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 import numpy as np
-import scipy.sparse
 
-from .._engine import LinearMap, Multiply
+from .._engine import LinearMap, Multiply, diagonal_matrix
 from .._spaces import Operator
 from .._support import _vectors
 from .._support._errors import ConvergenceError
@@ -53,7 +52,7 @@ def _without_constant(H: Operator) -> Iterator[tuple[Operator, float]]:
     for on, (n, m) in enumerate(H.space._ordering.factors):
         if n:
             each = first / n
-            levels = whole.collective(each * scipy.sparse.identity(m + 1), on=on)
+            levels = whole.collective(diagonal_matrix(np.full(m + 1, each)), on=on)
             yield H - levels.restrict(H.space), each * n
 
 

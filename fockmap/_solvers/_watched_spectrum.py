@@ -42,7 +42,8 @@ def _motion(recurrence: Recurrence, count: int, duration: float) -> Array:
     beside = beta[1:]
     if count == _MOST_VECTORS:
         duration = min(duration, count / 2 / beside.max())
-    chain = scipy.sparse.csr_array(scipy.sparse.diags([beside, alpha[:count], beside], [-1, 0, 1]))
+    bands = np.array([np.r_[beside, 0], alpha[:count], np.r_[0, beside]])
+    chain = scipy.sparse.dia_array((bands, [-1, 0, 1]), shape=(count, count)).tocsr()
     centre, half = _series.disc(chain)
     start, run = np.eye(1, count, dtype=complex), Run(np.linspace(0, duration, _TIMES))
     blocks = _unitary.from_matrix(chain, centre.real, half, start, run)
