@@ -76,6 +76,9 @@ _CAVITY = "frequency of the cavity"
 _COUPLING = "collective coupling g"
 _M = "cutoff: the most quanta in each vibrational mode"
 _VIBRATION = "frequency of each mode"
+_MAX_VIBRATIONS = Keyword(
+    "max_vibrations", None, "cutoff: the most quanta in all molecules together", whole_number(0)
+)
 
 MODELS = [
     ModelFlags(
@@ -107,6 +110,7 @@ MODELS = [
             Keyword("displacement", 1.0, "of each mode: the root of its Huang-Rhys factor"),
             Keyword("coupling", 0.5, _COUPLING),
             Keyword("excitations", 1, "photons plus excitons", whole_number(0)),
+            _MAX_VIBRATIONS,
         ],
     ),
     ModelFlags(
@@ -126,6 +130,7 @@ MODELS = [
             Keyword("m", None, _M, whole_number(0)),
             Keyword("vibration", None, _VIBRATION),
             Keyword("displacement", None, "of each mode: one number, or a pair S,T", _one_or_pair),
+            _MAX_VIBRATIONS,
         ],
     ),
 ]

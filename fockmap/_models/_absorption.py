@@ -7,6 +7,7 @@ import numpy as np
 from .._solvers import eigenstates
 from .._spaces import Operator
 from .._support._inputs import Array
+from ._cap import capped
 
 
 def _kicked(H: Operator, a: Operator) -> tuple[float, Array]:
@@ -14,11 +15,13 @@ def _kicked(H: Operator, a: Operator) -> tuple[float, Array]:
     return values[0], (a + a.H) @ vectors[:, 0]
 
 
-def _photon_added(H: Any, photons: Operator, charges: Any, total: int) -> tuple[float, Array]:
+def _photon_added(
+    H: Any, photons: Operator, charges: Any, total: int, *cap: Any
+) -> tuple[float, Array]:
     """a^H on the lowest state of the sector below. Its states become the last ones here."""
     if total == 0:
         raise ValueError("absorption needs excitations of at least 1")
-    below = H.space._with_cutoffs(()).sector(charges, total - 1)
+    below = capped(H.space._with_cutoffs(()).sector(charges, total - 1), cap)
     values, vectors = eigenstates(H.restrict(below))
     state = np.sqrt(photons.diagonal())
     state[-len(vectors) :] *= vectors[:, 0]

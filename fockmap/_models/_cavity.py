@@ -9,6 +9,7 @@ from .._support._checks import flag, integer
 from .._support._inputs import real
 from .._support._matrices import transition
 from .._support._names import public
+from ._cap import capped, with_cap
 from ._model import Model
 from ._vibrations import Vibrations, kron, ladder
 
@@ -47,7 +48,8 @@ def dicke(
         MemoryError: If the matrices of the cavity would not fit in memory.
     """
     cavity, emitter = real("cavity", cavity), real("emitter", emitter)
-    space, a, number, g = _in_cavity(n, 2, Vibrations([], [], [], 1), photons, coupling)
+    space = _in_cavity(n, 2, Vibrations([], [], [], 1), photons)
+    a, number, g = _field(space, coupling)
     up = space.collective(transition(1, 1, 0), on=1)
     excitons = space.collective(transition(1, 1, 1), on=1)
 
@@ -68,6 +70,8 @@ def holstein_tavis_cummings(
     displacement: Any,
     coupling: float,
     excitations: int = 1,
+    *,
+    max_vibrations: int | None = None,
 ) -> Model:
     """The Holstein-Tavis-Cummings model: n vibrating two-level molecules in a cavity.
 
@@ -89,6 +93,8 @@ def holstein_tavis_cummings(
         displacement: How far the excitation shifts b. Its square is the Huang-Rhys factor.
         coupling: The collective coupling. Each molecule couples with g = coupling / sqrt(n).
         excitations: The number of photons plus excited molecules.
+        max_vibrations: A second cutoff: the most quanta in all modes of all molecules together.
+            With it, the number of states stops growing with n.
 
     Returns:
         A `Model` in the sector with that many excitations. Its observables are "photons",
@@ -103,7 +109,9 @@ def holstein_tavis_cummings(
     cavity, exciton = real("cavity", cavity), real("exciton", exciton)
     excitations = integer("excitations", excitations)
     modes = Vibrations(m, vibration, displacement, 1)
-    space, a, number, g = _in_cavity(n, 2, modes, excitations, coupling, truncated=False)
+    space = _in_cavity(n, 2, modes, excitations, truncated=False)
+    space, cap = with_cap(space, modes, max_vibrations, excitable=excitations > 0)
+    a, number, g = _field(space, coupling)
     either, excited = np.eye(2), transition(1, 1, 1)
 
     def summed(electronic: Any, vibrational: Any = modes.one) -> Operator:
@@ -114,13 +122,13 @@ def holstein_tavis_cummings(
     H += summed(either, modes.energy) - summed(excited, modes.force[0])
 
     charges = [range(excitations + 1), np.repeat([0, 1], modes.size).tolist()]
-    sector = space.sector(charges, excitations)
+    sector = capped(space.sector(charges, excitations), cap)
     observables = {
         "photons": number.restrict(sector),
         "excitons": summed(excited).restrict(sector),
         "vibrations": summed(either, modes.number).restrict(sector),
     }
-    added = "photon_added", H, observables["photons"], charges, excitations
+    added = "photon_added", H, observables["photons"], charges, excitations, *cap
     return Model(H.restrict(sector), observables, added)
 
 
@@ -137,6 +145,7 @@ def singlet_triplet(
     m: Any = None,
     vibration: Any = None,
     displacement: Any = None,
+    max_vibrations: int | None = None,
 ) -> Model:
     """A cavity with n molecules that have a ground state G, a singlet S and a triplet T.
 
@@ -162,6 +171,8 @@ def singlet_triplet(
         m: The cutoff: the most quanta in the vibration of one molecule.
         vibration: The frequency of the vibration.
         displacement: The pair (displacement_S, displacement_T), or one number for both.
+        max_vibrations: A second cutoff: the most quanta in all modes of all molecules together.
+            The model's space is then a sector. Its electronic states still grow as n^2.
 
     Returns:
         A `Model`. Its observables are "photons", "singlets" and "triplets", and with modes also
@@ -169,8 +180,8 @@ def singlet_triplet(
 
     Raises:
         TypeError: If a count is not an integer, or another parameter is not a real number.
-        ValueError: If a count is too small, a number is not finite, or `m`, `vibration` and
-            `displacement` do not match.
+        ValueError: If a count is too small, a number is not finite, `m`, `vibration` and
+            `displacement` do not match, or `max_vibrations` is given without them.
         MemoryError: If the matrices of the cavity or of one molecule would not fit in memory.
     """
     cavity, spin_orbit = real("cavity", cavity), real("spin_orbit", spin_orbit)
@@ -178,8 +189,11 @@ def singlet_triplet(
     given = [value is not None for value in (m, vibration, displacement)]
     if any(given) and not all(given):
         raise ValueError("give all of m, vibration and displacement, or none of them")
+    if max_vibrations is not None and not all(given):
+        raise ValueError("max_vibrations needs a vibration: give m, vibration and displacement")
     modes = Vibrations(m, vibration, displacement, 2) if all(given) else Vibrations([], [], [], 2)
-    space, a, number, g = _in_cavity(n, 3, modes, photons, coupling)
+    space, cap = with_cap(_in_cavity(n, 3, modes, photons), modes, max_vibrations)
+    a, number, g = _field(space, coupling)
     SG, SS, ST, TT = (transition(2, *levels) for levels in [(1, 0), (1, 1), (1, 2), (2, 2)])
 
     def summed(electronic: Any, vibrational: Any = modes.one) -> Operator:
@@ -192,13 +206,15 @@ def singlet_triplet(
     observables = {"photons": number, "singlets": summed(SS), "triplets": summed(TT)}
     if all(given):
         observables["vibrations"] = summed(np.eye(3), modes.number)
-    return Model(H, observables, ("kicked", H, a))
+    kept = capped(space, cap)
+    H, observables = H.restrict(kept), {name: x.restrict(kept) for name, x in observables.items()}
+    return Model(H, observables, ("kicked", H, a.restrict(kept)))
 
 
 def _in_cavity(
-    n: int, states: int, modes: Vibrations, photons: int, coupling: float, truncated: bool = True
-) -> tuple[ProductSpace, Operator, Operator, float]:
-    """The space of molecules with so many electronic states; a and a^H a; and g / sqrt(n).
+    n: int, states: int, modes: Vibrations, photons: int, truncated: bool = True
+) -> ProductSpace:
+    """The space of a cavity, and of molecules with so many electronic states.
 
     The cavity is `truncated` unless a conservation law keeps it within `photons`.
     """
@@ -208,6 +224,11 @@ def _in_cavity(
         levels = photons + 1 + np.flatnonzero(np.tile(top.diagonal(), states))
         cutoffs.append((name, tuple(levels.tolist())))
     factors = SymmetricSpace(1, photons), SymmetricSpace(n, states * modes.size - 1)
-    space = ProductSpace(*factors)._with_cutoffs(tuple(cutoffs))
-    a, number = (space.collective(matrix, on=0) for matrix in ladder(photons)[:2])
-    return space, a, number, real("coupling", coupling) / n**0.5
+    return ProductSpace(*factors)._with_cutoffs(tuple(cutoffs))
+
+
+def _field(space: ProductSpace, coupling: float) -> tuple[Operator, Operator, float]:
+    """a, a^H a, and the coupling g of one emitter."""
+    cavity, emitters = space.factors
+    a, number = (space.collective(matrix, on=0) for matrix in ladder(cavity.m)[:2])
+    return a, number, real("coupling", coupling) / emitters.n**0.5

@@ -57,14 +57,16 @@ class Model(Rebuilt):
 
             weight = <psi| P |psi>,  where P projects on that level
 
-        For a vibration, P is summed over the molecules. Above 1e-4, solvers give a `CutoffWarning`.
+        For a vibration, P is summed over the molecules. For `max_vibrations`, it projects on the
+        states with exactly that many quanta. Above 1e-4, solvers give a `CutoffWarning`.
 
         Args:
             psi: A vector in the model's space. It is used as it is, so normalise it first.
 
         Returns:
-            The weights, under the names of their cutoffs: "photons", "m", or "m[0]", "m[1]" and so
-            on. A vibration that nothing displaces is left out.
+            The weights, under the names of their cutoffs: "photons", "max_vibrations", "m", or
+            "m[0]", "m[1]" and so on. A vibration that nothing displaces is left out, and so is a
+            `max_vibrations` that keeps no state from being reached.
 
         Raises:
             TypeError: If psi does not hold numbers.

@@ -47,6 +47,7 @@ class Vibrations:
     """Modes in the order of `numpy.kron`, which `states` excited electronic states displace.
 
     `energy` is the sum of vibration b^H b, and `force[s]` that of vibration displacement (b + b^H).
+    `quanta` is the diagonal of `number`, and `moving` says whether any force can change it.
     """
 
     def __init__(self, m: Any, vibration: Any, displacement: Any, states: int) -> None:
@@ -90,3 +91,5 @@ class Vibrations:
             ]
             if frequency and any(shifts):  # otherwise nothing moves it, and no cutoff is too low
                 self.tops[f"m{labels[i]}"] = top
+        self.quanta: list[int] = self.number.diagonal().astype(int).tolist()
+        self.moving = any(force.count_nonzero() for force in self.force)

@@ -1,4 +1,4 @@
-"""Watch the modes that a model truncates, and warn where a state reaches their top levels."""
+"""Watch the modes that a model truncates or caps, and warn where a state reaches their tops."""
 
 import sys
 import warnings
@@ -8,7 +8,7 @@ from types import FrameType
 
 import numpy as np
 
-from .._engine import Expression, Polynomial
+from .._engine import Condition, Expression, Polynomial
 from .._support._errors import CutoffWarning
 from ._operator import Operator
 from ._space import Space
@@ -18,12 +18,23 @@ _PACKAGE = Path(__file__).parent.parent
 
 
 def top_operators(space: Space) -> dict[str, Operator]:
-    """For each of the space's cutoffs, the operator that counts subsystems on its top levels."""
+    """For each of the space's cutoffs, the diagonal operator whose mean is the weight on its top.
+
+    It counts the subsystems on a mode's top levels, or projects on the states that fill a cap. A
+    cap is watched only in the sectors that impose it, and so not in their parent.
+    """
     tops = {}
-    for name, levels in space._cutoffs:
-        column = np.array(levels, np.int32)[:, None]
-        tops[name] = Operator(space, Expression(Polynomial(column, column, np.ones(len(levels)))))
-    return tops
+    for cutoff in space._cutoffs:
+        if len(cutoff) == 2:
+            name, levels = cutoff
+            column = np.array(levels, np.int32)[:, None]
+            tops[name] = Expression(Polynomial(column, column, np.ones(len(levels))))
+        else:
+            name, charges, most = cutoff
+            if Condition(charges, range(most + 1)) in space._states.conditions:
+                full = Expression.projector((Condition(charges, range(most, most + 1)),))
+                tops[name] = Expression.product(1.0, (full,))
+    return {name: Operator(space, top) for name, top in tops.items()}
 
 
 def warn_of_cutoffs(weights: Mapping[str, float]) -> None:

@@ -14,7 +14,9 @@ from .._support._pickling import Rebuilt
 from .._support._vectors import norm
 from . import _amplitudes, _full_space, _occupations, _reduced
 
-Cutoffs = tuple[tuple[str, tuple[int, ...]], ...]  # each truncated mode's name and top levels
+# Plain data on the levels of all factors in one row, so it holds in any space of those levels.
+# Each is a truncated mode, (name, its top levels), or a cap, (name, each level's charge, the most).
+Cutoffs = tuple[tuple[str, tuple[int, ...]] | tuple[str, tuple[int, ...], int], ...]
 
 
 class Space(Rebuilt):
