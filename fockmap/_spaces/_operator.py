@@ -42,7 +42,13 @@ class Operator(Rebuilt, LinearOperator):  # type: ignore[misc]
         if not isinstance(expression, Expression):
             raise TypeError("make an Operator with a space's collective, pairwise or two_body")
         self._space, self._expression = space, expression
-        LinearOperator.__init__(self, expression.dtype, (space.dim, space.dim))
+        LinearOperator.__init__(self, expression.dtype, (1, 1))
+        del self.shape  # it waits for first use, since a sector may be too large until narrowed
+
+    @lazy
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and columns, which are both the `dim` of its space."""
+        return self._space.dim, self._space.dim
 
     def _arguments(self) -> dict[str, Any]:
         return {"space": self._space, "expression": self._expression.stored()}
@@ -183,7 +189,7 @@ class Operator(Rebuilt, LinearOperator):  # type: ignore[misc]
             return self
         if not _is_part(sector, self._space):
             raise ValueError(f"sector must be a sector of {self._space!r}, not {brief(sector)}")
-        return Operator(sector, _engine.restricted(self._expression, sector._ordering))
+        return Operator(sector, _engine.restricted(self._expression, sector._states))
 
     # Products with vectors
 
@@ -341,7 +347,7 @@ class Operator(Rebuilt, LinearOperator):  # type: ignore[misc]
 def _is_part(sector: object, space: Space) -> bool:
     if not isinstance(sector, Space) or sector._whole != space._whole:
         return False
-    return set(sector._ordering.conditions) > set(space._ordering.conditions)
+    return set(sector._states.conditions) > set(space._states.conditions)
 
 
 def as_operator(name: str, value: object) -> Operator:

@@ -99,8 +99,10 @@ def _in_range(compute: Callable[[Array], Array], psi: Array) -> tuple[Array, int
 
 
 def _by_transitions(ordering: Ordering, on: int, k: int) -> bool:
+    """Whether enough states repay the tables, which in a sector are many for each transition."""
     n, m = ordering.factors[on]
-    return k == 1 and n > 1 and m < 128 and ordering.dim >= 1 << 12
+    fewest = max(1 << 12, 128 * (m + 1) ** 2 if ordering.conditions else 0)
+    return k == 1 and n > 1 and m < 128 and ordering.dim >= fewest
 
 
 def _of_part(ordering: Ordering, psi: Array, on: int, k: int) -> Array:

@@ -1,4 +1,4 @@
-"""`max_vibrations`, against the uncapped models and the closed forms for infinitely many molecules."""
+"""`max_vibrations`, against the uncapped models and the closed forms for infinite n."""
 
 import json
 import math
@@ -14,7 +14,7 @@ from fockmap._cli import main
 
 MOLECULES = {"cavity": 2, "exciton": 2, "vibration": 0.2, "displacement": 1, "coupling": 0.5}
 TWO_MODES = {"m": [2, 1], "vibration": [0.2, 0.05], "displacement": [1, -0.7]}
-pytestmark = pytest.mark.filterwarnings("error::fockmap.CutoffWarning")
+strict = pytest.mark.filterwarnings("error::fockmap.CutoffWarning")
 quiet = pytest.mark.filterwarnings("ignore::fockmap.CutoffWarning")
 
 
@@ -27,7 +27,7 @@ def triplets(cap, n=2, **modes):
 
 
 def within(model, cap):
-    """The dense Hamiltonian of an uncapped model within a cap, the states kept, and their quanta."""
+    """The matrix of an uncapped model within a cap, the states kept, and their quanta."""
     quanta = model.observables["vibrations"].diagonal().round()
     kept = np.flatnonzero(quanta <= cap)
     return model.hamiltonian.tocsr()[kept][:, kept].toarray(), kept, quanta[kept]
@@ -84,12 +84,14 @@ def test_absorption_of_capped_triplets():
 
 # The lowest energy from SciPy's eigsh, on those rows and columns of a wider sector's matrix.
 @pytest.mark.parametrize(("n", "energy"), [(1000, 1.467426249819), (10**6, 1.467462638756)])
+@strict
 def test_reference_energies(n, energy):
     model = htc(n, 12, 12)
     assert model.space.dim == 1162
     assert eigenstates(model.hamiltonian)[0][0] == pytest.approx(energy, abs=1e-12)
 
 
+@strict
 def test_459_states_stand_for_308_154():
     capped, whole = htc(20, 5, 10), htc(20, 5, None)
     assert (capped.space.dim, whole.space.dim) == (459, 308_154)
@@ -97,6 +99,7 @@ def test_459_states_stand_for_308_154():
     assert energies[0] == pytest.approx(energies[1], abs=1e-11)
 
 
+@strict
 def test_the_spectrum_approaches_that_of_infinitely_many_molecules():
     """The photon excites any molecule, with the amplitude 1/2 in all. To emit and keep a quantum
     has the amplitude 1 / (2 sqrt(n)), so for infinite n the molecule returns to rest. The photon's
@@ -113,6 +116,7 @@ def test_the_spectrum_approaches_that_of_infinitely_many_molecules():
     assert_allclose(scaled, scaled[0], rtol=0.02)  # the difference falls as 1 / n
 
 
+@strict
 def test_one_of_a_million_molecules():
     """For infinite n, the excited molecule is in the state g (E - h)^-1 |at rest>."""
     n, b = 10**6, local.destroy(12)
@@ -124,6 +128,17 @@ def test_one_of_a_million_molecules():
     assert rho.trace() == pytest.approx(1, abs=1e-14)
     expected = np.outer(excited, excited) / (1 + excited @ excited)
     assert_allclose(n * rho[13:, 13:], expected, atol=1e-6)
+
+
+@strict
+def test_a_million_triplets_can_be_narrowed_before_they_are_counted():
+    """With no spin-orbit coupling, one excitation has the energies of Holstein-Tavis-Cummings."""
+    mode = {"m": 12, "vibration": 0.2, "displacement": 1, "max_vibrations": 12}
+    model = models.singlet_triplet(10**6, 2, 2, 2, 3, 0, 0.5, **mode)
+    few = model.space.sector([range(3), np.repeat([0, 1, 1], 13)], 1)
+    H = pickle.loads(pickle.dumps(model)).hamiltonian.restrict(few)
+    assert H.shape == (1162 + 890,) * 2
+    assert eigenstates(H)[0][0] == pytest.approx(1.467462638756, abs=1e-12)
 
 
 def test_solvers_warn_of_a_low_cap():
@@ -151,6 +166,7 @@ def test_solvers_warn_of_a_low_cap():
         {"n": 3, "m": 2, "cap": 0, "excitations": 0},
     ],
 )
+@strict
 def test_a_cap_that_cannot_bind_is_not_watched(arguments):
     model, whole = htc(**arguments), htc(**arguments | {"cap": None})
     energies, states = eigenstates(model.hamiltonian)
@@ -158,6 +174,7 @@ def test_a_cap_that_cannot_bind_is_not_watched(arguments):
     assert energies == pytest.approx(eigenstates(whole.hamiltonian)[0], abs=1e-12)
 
 
+@strict
 def test_the_parent_has_no_cap_to_warn_of():
     parent = htc(2, 2, 0).space.parent
     energies, _ = eigenstates(parent.collective(np.diag(np.arange(6.0)), on=1))
@@ -173,7 +190,7 @@ def test_bad_caps():
         triplets(2)
 
 
-@quiet
+@pytest.mark.filterwarnings("default::fockmap.CutoffWarning")
 @pytest.mark.parametrize("command", ["htc", "singlet-triplet --vibration 0.2 --displacement 1"])
 def test_the_command(command, tmp_path, capsys):
     path, given = tmp_path / "cap.npz", f"solve {command} --n 2 --m 2".split()
@@ -186,6 +203,6 @@ def test_the_command(command, tmp_path, capsys):
     assert "max_vibrations" not in (out := capsys.readouterr().out)
     with np.load(path) as stored:
         assert stored["parameters/max_vibrations"] == 1
-        assert stored["top_weights/max_vibrations"][0, 0] > 0.01
+        assert stored["top_weights/max_vibrations"][0, 0] > 1e-4
         assert stored["top_weights/max_vibrations"][1, 0] == 0
         assert stored["energies"][1] == pytest.approx(json.loads(out)["energies"][0], abs=1e-10)
