@@ -194,7 +194,7 @@ def test_bad_caps():
 @pytest.mark.parametrize("command", ["htc", "singlet-triplet --vibration 0.2 --displacement 1"])
 def test_the_command(command, tmp_path, capsys):
     path, given = tmp_path / "cap.npz", f"solve {command} --n 2 --m 2".split()
-    sweep = "--max-vibrations 1 --sweep max_vibrations 1 4 2".split()
+    sweep = ["--max-vibrations", "1", "--sweep", "max_vibrations", "1", "4", "2"]
     main([*given, *sweep, "--output", str(path)])
     out, err = capsys.readouterr()
     assert "top(max_vibrations)" in out
