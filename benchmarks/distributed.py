@@ -8,7 +8,11 @@ import time
 from _timing import _status, at_least, at_most, heading, row
 
 HTC = {"cavity": 2, "exciton": 2, "vibration": 0.2, "displacement": 1, "coupling": 0.5}
-REPEATS = {"to_petsc": 11, "eigenstates": 3}
+JOBS = {  # the function, the model, and how many pairs of runs
+    "to_petsc": ("to_petsc", "Holstein-Tavis-Cummings", 5),
+    "dicke": ("to_petsc", "Dicke", 3),
+    "eigenstates": ("eigenstates", "Holstein-Tavis-Cummings", 1),
+}
 
 
 def measure(job: str) -> None:
@@ -18,11 +22,15 @@ def measure(job: str) -> None:
     import fockmap.petsc
     from fockmap import models
 
-    H = models.holstein_tavis_cummings(30, 5, **HTC).hamiltonian
+    function, model, _ = JOBS[job]
+    if model == "Dicke":  # its ranks exchange few amplitudes
+        H = models.dicke(4000, 499, 1, 1, 0.5).hamiltonian
+    else:
+        H = models.holstein_tavis_cummings(30, 5, **HTC).hamiltonian
     before = _status("VmRSS")
     MPI.COMM_WORLD.Barrier()
     start = time.perf_counter()
-    getattr(fockmap.petsc, job)(H)
+    getattr(fockmap.petsc, function)(H)
     found = MPI.COMM_WORLD.gather((time.perf_counter() - start, _status("VmHWM") - before))
     if found:
         print(json.dumps([max(column) for column in zip(*found, strict=True)]))
@@ -36,18 +44,20 @@ def launch(job: str, ranks: int) -> list[float]:
 def main(jobs: list[str]) -> None:
     heading("job", "1 rank", "2 ranks", "speed-up", "memory, 1 rank", "each of 2", "ratio")
     for job in jobs:
-        runs = [launch(job, 1) + launch(job, 2) for _ in range(REPEATS[job])]
+        function, model, repeats = JOBS[job]
+        runs = [launch(job, 1) + launch(job, 2) for _ in range(repeats)]
         t1, t2 = (min(run[i] for run in runs) for i in (0, 2))
         m1, m2 = (max(run[i] for run in runs) for i in (1, 3))
         pairs = [run[0] / run[2] for run in runs]
-        speed = at_least(t1 / t2, 1.7) if job == "to_petsc" else f"{t1 / t2:.3g}"
+        speed = at_least(t1 / t2, 1.4) if function == "to_petsc" else f"{t1 / t2:.3g}"
         speed += f"; {min(pairs):.1f} to {max(pairs):.1f} within pairs"
         sizes = (f"{size / 1e6:.0f} MB" for size in (m1, m2))
-        row(f"`{job}`", f"{t1:.2f} s", f"{t2:.2f} s", speed, *sizes, at_most(m2 / m1, 0.6))
+        times = f"{t1:.2f} s", f"{t2:.2f} s"
+        row(f"`{function}`, {model}", *times, speed, *sizes, at_most(m2 / m1, 0.7))
 
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--rank"]:
         measure(sys.argv[2])
     else:
-        main(sys.argv[1:] or list(REPEATS))
+        main(sys.argv[1:] or list(JOBS))

@@ -37,7 +37,7 @@ def to_petsc(operator: Operator, comm: Any = None) -> Any:
         MemoryError: If it would not fit in memory.
     """
     with collective(comm) as ranks:
-        return _matrix.assemble(_matrix.check("operator", operator, ranks), ranks)
+        return _matrix.assemble(_matrix.check("operator", operator, ranks)._map, ranks)
 
 
 def eigenstates(
@@ -61,7 +61,8 @@ def eigenstates(
         TypeError: If an argument has the wrong type.
         ValueError: If H is not Hermitian or is refused by `to_petsc`, k lies outside 1..dim, or
             `tol` is not positive.
-        ConvergenceError: If SLEPc does not reach `tol`.
+        ConvergenceError: If SLEPc does not reach `tol`, or H hides a constant so large that
+            rounding spoils its states.
         OverflowError: If the matrix is too large for PETSc's integers.
         MemoryError: If the matrix and vectors would not fit in memory.
 

@@ -5,12 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from .._engine import vanishes
+from .._engine import LinearMap, vanishes
+from .._kernels.vectors import csr_columns as _csr_columns
 from .._spaces import Operator, as_operator
-from .._support import _threads
+from .._support import _memory, _threads
 from .._support._checks import brief
+from .._support._inputs import Array
+from .._support._vectors import doubles
 from ._ranks import PETSc, Ranks
 
+Csr = tuple[Array, Array, Array]  # where the rows end, the columns, the entries
 INDEX, SCALAR = np.dtype(PETSc.IntType), np.dtype(PETSc.ScalarType)
 _MOST = int(np.iinfo(INDEX).max)
 _CHUNK = 1 << 16  # entries for each thread
@@ -54,65 +58,113 @@ def share(dim: int, rank: int, size: int) -> range:
     return range(each * rank + min(rank, more), each * (rank + 1) + min(rank + 1, more))
 
 
-def row_length(operator: Operator, rows: range) -> float:
+def row_length(operator: LinearMap, rows: range) -> float:
     """About how many entries one of those rows has."""
-    return operator._map.row_length(rows) if rows else 0.0
+    return operator.row_length(rows) if rows else 0.0
 
 
 def matrix_bytes(rows: int, entries: float) -> float:
-    """Without the halo: two blocks with three integers for each row, and our two counts."""
+    """Without the halo: two blocks with four integers for each row."""
     return float(8 * INDEX.itemsize * rows + (INDEX.itemsize + SCALAR.itemsize) * entries)
 
 
-def _chunks(operator: Operator, rows: range, length: float) -> Iterator[tuple[range, Any]]:
+def _chunks(operator: LinearMap, rows: range, length: float) -> Iterator[Any]:
     size = int(_CHUNK * (1 if _threads.workers() == 1 else 4 * _threads.workers()) / (length + 1))
     for start in range(0, len(rows), size + 1):
-        part = rows[start : start + size + 1]
-        yield part, operator._map.rows(part)
+        yield operator.matrix(rows[start : start + size + 1])
 
 
-def assemble(operator: Operator, ranks: Ranks, rows: range | None = None) -> Any:
-    """Two passes: the first counts the entries inside and outside the rank's own columns."""
-    dim = operator.space.dim
+class _Block:
+    """The CSR arrays of a rank's rows, in its own columns if `inside`, and else in the others.
+
+    Room that is never written takes no memory, so a generous guess spares a pass to count entries.
+    """
+
+    def __init__(self, rows: range, inside: bool, room: int) -> None:
+        self._rows, self._inside, self._done = rows, inside, 0
+        self._ends = np.zeros(len(rows) + 1, INDEX)
+        self._columns, self._data = np.empty(room, INDEX), np.empty(room, SCALAR)
+
+    def append(self, chunk: Any) -> None:
+        ends = self._ends[self._done : self._done + chunk.shape[0] + 1]
+        if (needed := int(ends[0]) + chunk.nnz) > len(self._columns):
+            more = chunk.nnz + needed // 8
+            _memory.require(matrix_bytes(0, more), "the rest of a sparse matrix", "use more nodes")
+            self._resize(len(self._columns) + more)
+        _csr_columns.take(
+            chunk.indptr.astype(INDEX, copy=False),
+            chunk.indices.astype(INDEX, copy=False),
+            doubles(chunk.data.astype(SCALAR, copy=False)),
+            self._rows.start,
+            self._rows.stop,
+            self._inside,
+            ends,
+            self._columns,
+            doubles(self._data),
+        )
+        self._done += chunk.shape[0]
+
+    def _resize(self, size: int) -> None:
+        for array in (self._columns, self._data):
+            array.resize(size, refcheck=False)
+
+    def finish(self) -> Csr:
+        self._resize(int(self._ends[-1]))
+        return self._ends, self._columns, self._data
+
+
+def _check_entries(entries: float) -> None:
+    if entries > _MOST:
+        raise OverflowError(
+            f"one rank would hold at least {entries:.0f} entries, but this PETSc can index "
+            f"{_MOST}; use more ranks, or {_WIDER}"
+        )
+
+
+def assemble(operator: LinearMap, ranks: Ranks, rows: range | None = None) -> Any:
+    """The matrix adopts our arrays, unless PETSc's options have a say in how it is stored."""
+    dim = operator.dim
     rows = share(dim, ranks.mpi.rank, ranks.mpi.size) if rows is None else rows
-    what = f"a sparse matrix of {dim} rows"
     with ranks.together():
         length = row_length(operator, rows)
-    ranks.require_memory(matrix_bytes(len(rows), 0.8 * length * len(rows)), what)
+    copied = ranks.mpi.bcast(any(name.startswith("mat_") for name in PETSc.Options().getAll()))
+    size = matrix_bytes(len(rows), 0.8 * length * len(rows))
+    ranks.require_memory(size * (1 + copied), f"a sparse matrix of {dim} rows")
     with ranks.together():
-        inside, outside = np.empty(len(rows), INDEX), np.empty(len(rows), INDEX)
-        for part, chunk in _chunks(operator, rows, length):
-            here = slice(part.start - rows.start, part.stop - rows.start)
-            far = np.zeros(chunk.nnz + 1, np.int64)
-            np.cumsum((chunk.indices < rows.start) | (chunk.indices >= rows.stop), out=far[1:])
-            outside[here] = np.diff(far[chunk.indptr])
-            inside[here] = np.diff(chunk.indptr) - outside[here]
-        entries = int(inside.sum(dtype=np.int64) + outside.sum(dtype=np.int64))
-        if entries > _MOST:
-            raise OverflowError(
-                f"one rank would hold {entries} entries, but this PETSc can index {_MOST}; "
-                f"use more ranks, or {_WIDER}"
-            )
-    ranks.require_memory(matrix_bytes(len(rows), entries), what)
+        _check_entries(0.5 * length * len(rows))
+        room, entries = int(1.25 * length * len(rows)), 0
+        blocks = [_Block(rows, True, room), _Block(rows, False, room // 2)][: ranks.mpi.size]
+        for chunk in _chunks(operator, rows, length):
+            _check_entries(entries := entries + chunk.nnz)
+            for block in blocks:
+                block.append(chunk)
+        arrays = [block.finish() for block in blocks]
+    return (_copy if copied else _adopt)(arrays, rows, dim, ranks)
 
+
+def _adopt(arrays: list[Csr], rows: range, dim: int, ranks: Ranks) -> Any:
+    """PETSc never frees these arrays; petsc4py keeps them for as long as the matrix lives."""
+    csr = tuple(arrays) if len(arrays) > 1 else arrays[0]
+    matrix = PETSc.Mat().createAIJWithArrays(((len(rows), dim),) * 2, csr, comm=ranks.comm)
+    matrix.getDiagonalBlock().setAttr("fockmap", arrays[0])  # which may outlive the whole
+    # As in any preallocated matrix, turning this one option off then allows new entries.
+    matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
+    return matrix
+
+
+def _copy(arrays: list[Csr], rows: range, dim: int, ranks: Ranks) -> Any:
     matrix = PETSc.Mat().create(ranks.comm)
     matrix.setSizes(((len(rows), dim),) * 2)
     matrix.setType(PETSc.Mat.Type.AIJ)
     matrix.setFromOptions()
-    matrix.setPreallocationNNZ((inside, outside) if rows else (0, 0))
+    counts = [np.diff(ends) for ends, _, _ in arrays]
+    matrix.setPreallocationNNZ((counts[0], counts[-1]) if rows else (0, 0))
     matrix.setUp()
-    del inside, outside
-    matrix.setOption(PETSc.Mat.Option.NO_OFF_PROC_ENTRIES, True)
     with ranks.together():
-        for part, chunk in _chunks(operator, rows, length):
-            matrix.setValuesIJV(
-                chunk.indptr.astype(INDEX, copy=False),
-                chunk.indices.astype(INDEX, copy=False),
-                chunk.data.astype(SCALAR, copy=False),
-                rowmap=np.arange(part.start, part.stop, dtype=INDEX),
-            )
+        arrays[0][1][:] += rows.start
+        for block in arrays:
+            matrix.setValuesIJV(*block, rowmap=np.arange(rows.start, rows.stop, dtype=INDEX))
     matrix.assemble()
-    matrix.setOption(PETSc.Mat.Option.NO_OFF_PROC_ENTRIES, False)
     return matrix
 
 
@@ -134,7 +186,7 @@ def is_hermitian(operator: Operator, ranks: Ranks) -> bool:
 
 def expectations(operator: Operator, states: list[Any], ranks: Ranks) -> list[complex]:
     """<psi|A|psi> for states of one layout, as floats if A is Hermitian or PETSc is real."""
-    matrix = ranks.own(assemble(operator, ranks, range(*states[0].getOwnershipRange())))
+    matrix = ranks.own(assemble(operator._map, ranks, range(*states[0].getOwnershipRange())))
     real = SCALAR.kind != "c" or is_hermitian(operator, ranks)
     image, values = ranks.own(states[0].duplicate()), []
     for psi in states:

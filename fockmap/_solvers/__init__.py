@@ -4,6 +4,7 @@ The public functions take `Operator`s and check them. The algorithms behind them
 against the engine's `LinearMap`. `evolve` serves any `System`, which is how open systems plug in.
 """
 
+from ._centring import centred
 from ._coefficients import Coefficient, checked, coefficient, is_coefficient
 from ._driven import Driven
 from ._eigenstates import eigenstates, require_memory
@@ -28,6 +29,7 @@ __all__ = [
     "Scan",
     "Stepper",
     "System",
+    "centred",
     "checked",
     "coefficient",
     "eigenstates",

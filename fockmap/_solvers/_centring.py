@@ -57,13 +57,16 @@ def _without_constant(H: Operator) -> Iterator[tuple[Operator, float]]:
 
 
 def centred(
-    H: Operator, prepare: Callable[[LinearMap], Product], tol: float | None
+    H: Operator,
+    prepare: Callable[[LinearMap], Product],
+    tol: float | None,
+    moments: Callable[[LinearMap, Product], tuple[float, float]] = _moments,
 ) -> Centred[Product]:
     """`prepare` makes the product with a map. An ordinary H stays as it is, for one product."""
     shift = 0.0
     while True:
         multiply = prepare(H._map)
-        mean, spread = _moments(H._map, multiply)
+        mean, spread = moments(H._map, multiply)
         rounding = _EPS * abs(mean)
         if abs(mean) <= _FAR * spread:
             break

@@ -1,6 +1,7 @@
 """What every rank checks at once. test_petsc.py runs this under mpiexec."""
 
 import contextlib
+import gc
 import json
 import os
 import struct
@@ -97,8 +98,10 @@ OPERATORS = {
 
 
 @pytest.mark.parametrize("name", OPERATORS)
-def test_the_matrix_is_tocsr_exactly_preallocated(name, monkeypatch):
+def test_the_matrix_is_tocsr(name, monkeypatch):
     monkeypatch.setattr(_petsc_matrix, "_CHUNK", 200)
+    if name in ("sector", "pairs"):  # a guess that is far too low
+        monkeypatch.setattr(_petsc_matrix, "row_length", lambda *_: 0.5)
     operator = OPERATORS[name]()
     matrix = to_petsc(operator)
     rows = matrix.getOwnershipRange()
@@ -108,7 +111,52 @@ def test_the_matrix_is_tocsr_exactly_preallocated(name, monkeypatch):
     for got, wanted in zip(matrix.getValuesCSR(), (own.indptr, own.indices, own.data), strict=True):
         assert_array_equal(got, wanted)
     info = matrix.getInfo(PETSc.Mat.InfoType.LOCAL)
-    assert (info["nz_allocated"], info["nz_unneeded"], info["mallocs"]) == (own.nnz, 0, 0)
+    assert (info["nz_used"], info["mallocs"]) == (own.nnz, 0)
+
+
+def dense_of(matrix):
+    ends, columns, data = matrix.getValuesCSR()
+    rows = np.zeros((len(ends) - 1, matrix.getSize()[1]), data.dtype)
+    rows[np.arange(len(rows)).repeat(np.diff(ends)), columns] = data
+    return np.vstack(matrix.comm.tompi4py().allgather(rows))
+
+
+def test_the_matrix_is_the_users_to_change():
+    H = OPERATORS["product"]()
+    dense, matrix = H.toarray(), to_petsc(H)
+    matrix.scale(2)
+    matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
+    if LAST:
+        matrix.setValues([0, 41], [0, 41], [1, 2, 3, 4], addv=True)
+    matrix.assemble()
+    matrix.shift(0.5)
+    changed = 2 * dense + 0.5 * np.eye(42)
+    changed[np.ix_([0, 41], [0, 41])] += [[1, 2], [3, 4]]
+    assert_allclose(dense_of(matrix), changed, atol=1e-14)
+    other = to_petsc(H)
+    other.axpy(-1, matrix, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+    assert_allclose(dense_of(other), dense - changed, atol=1e-14)
+    assert_array_equal(H.toarray(), dense)
+
+
+def test_a_block_outlives_its_matrix():
+    H = OPERATORS["sector"]()
+    matrix = to_petsc(H)
+    own, block = slice(*matrix.getOwnershipRange()), matrix.getDiagonalBlock()
+    matrix.destroy()
+    gc.collect()
+    other = to_petsc(3 * H)  # which would take over freed arrays
+    assert_array_equal(dense_of(block), H.toarray()[own, own])
+    other.destroy()
+
+
+@pytest.mark.parametrize("kind", ["aij", "baij", "sell", "dense"])
+def test_other_types_of_matrix(kind):
+    H, x = OPERATORS["product"](), numbers(0, 42)
+    with options(mat_type=kind):
+        matrix = to_petsc(H)
+    assert matrix.getType()[3:] == kind
+    assert_allclose(whole(matrix * spread(x)), H @ x, atol=1e-13)
 
 
 @pytest.mark.parametrize(
@@ -153,6 +201,47 @@ def test_eigenstates_against_lapack(make, k):
     assert_allclose(values, exact[:k], rtol=0, atol=accuracy)
     assert_allclose(vectors.conj().T @ vectors, np.eye(k), atol=1e-12)
     assert np.linalg.norm(dense @ vectors - vectors * values, axis=0).max() <= accuracy
+
+
+@pytest.mark.parametrize("n", [3, 9])
+def test_a_huge_constant_or_unit_costs_no_digits(n):
+    space, b = SymmetricSpace(n, 3), local.destroy(3)
+    a = np.diag([0.0, 1, 3, 4]) + b + b.T
+    H = space.collective(a)
+    exact, vectors = np.linalg.eigh(H.toarray())
+    for operator, shift, unit in [
+        (H + 2.0**45, 2.0**45, 1),
+        (space.collective(a - 2.0**40 * np.eye(4)), -n * 2.0**40, 1),
+        (H * 1e-170, 0, 1e-170),
+        (H * 1e170, 0, 1e170),
+    ]:
+        values, states = eigenstates(operator, 2)
+        assert_allclose(values, shift + unit * exact[:2], rtol=4e-16, atol=1e-10 * unit)
+        for state, vector in zip(map(whole, states), vectors.T, strict=False):
+            assert np.linalg.norm(state - vector * (vector @ state)) < 1e-9
+    with pytest.raises(fockmap.ConvergenceError, match="rounding"):
+        eigenstates(H + 2.0**45, tol=1e-9)
+
+
+def test_a_hidden_constant_is_refused():
+    space = SymmetricSpace(150, 1)
+    x, z = (space.collective(local.spin(1, axis)) for axis in "xz")
+    plus = space.collective(local.spin(1, "+"))
+    with pytest.raises(fockmap.ConvergenceError, match="without that constant"):
+        eigenstates(1e8 * (plus @ plus.H + z @ z - z) + x)
+
+
+def test_options_speak_of_the_energies_with_their_constant():
+    H = ensemble()
+    exact = np.linalg.eigvalsh(H.toarray()) - 1e7
+    target = exact[200] + 0.3 * np.diff(exact[199:202]).min()
+    for chosen, place in [
+        ({"eps_largest_magnitude": True}, 0),
+        ({"eps_smallest_magnitude": True}, -1),
+        ({"eps_target": target, "st_type": "sinvert", "eps_tol": 1e-9}, 200),
+    ]:
+        with options(**chosen):
+            assert_allclose(eigenstates(H - 1e7)[0], exact[place], rtol=0, atol=1e-8)
 
 
 def test_states_are_the_serial_ones_with_their_phase():
@@ -229,7 +318,7 @@ def test_other_communicators():
 
 
 def test_no_rank_allocates_a_whole_vector(monkeypatch):
-    """Of what NumPy allocates. Its largest arrays are one float for each of the rank's rows."""
+    """Of what NumPy allocates: the rank's rows with room to spare, and a float for each."""
     monkeypatch.setattr(_petsc_matrix, "_CHUNK", 2000)
     monkeypatch.setattr(Evaluation, "multiply", None)
     H = SymmetricSpace(80, 3).collective(np.diag([0, 1, 1, 1]))
@@ -237,7 +326,7 @@ def test_no_rank_allocates_a_whole_vector(monkeypatch):
     eigenstates(H)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 2 * WIDTH * H.space.dim / WORLD.size + 300_000
+    assert peak < (4 * WIDTH + 8 + 16 * (1 + COMPLEX)) * H.space.dim / WORLD.size + 300_000
     eigenstates(ensemble())
 
 
@@ -348,18 +437,17 @@ def test_ranks_on_one_node_share_its_memory(monkeypatch):
 
 
 def test_one_ranks_failure_is_raised_on_all(monkeypatch):
-    H, calls = OPERATORS["sector"](), []
-    chunks = _petsc_matrix._chunks
+    H, chunks = OPERATORS["sector"](), _petsc_matrix._chunks
 
     def failing(*arguments):
-        calls.append(None)
-        if LAST and len(calls) == 2:
-            raise MemoryError("on the second pass")
-        return chunks(*arguments)
+        yield from chunks(*arguments)
+        if LAST:
+            raise MemoryError("after the last rows")
 
-    monkeypatch.setattr(_petsc_matrix, "_chunks", failing)
-    with pytest.raises(MemoryError, match="second pass"):
-        to_petsc(H)
+    with monkeypatch.context() as patch:
+        patch.setattr(_petsc_matrix, "_chunks", failing)
+        with pytest.raises(MemoryError, match="last rows"):
+            to_petsc(H)
     if WORLD.size > 1:
         with pytest.raises(ValueError, match="same on all ranks"):
             to_petsc(H * (1 + LAST))
