@@ -1,17 +1,21 @@
 """Operators against SciPy's CSR product and QuSpin's assembly. Needs the `benchmark` extra."""
 
+import itertools
 import time
 
 import numpy as np
 import scipy.sparse
 from _timing import at_least, at_most, best_times, heading, peak_memory, row
 from numpy.typing import NDArray
+from solvers import chain
 
 import fockmap
 
 SHAPES = [(20, 8), (60, 5), (300, 3)]
 EXTREMES = [(6, 30), (10**6, 1)]
-OTHERS = [(12, 11), (30, 6), (120, 4), (3000, 2), (4, 80), (2, 2000)]
+OTHERS = [(12, 11), (30, 6), (120, 4), (3000, 2)]
+FEW_SUBSYSTEMS = [(2, 500), (2, 2000), (3, 300), (4, 80)]
+CAPPED = [(8, 14), (12, 8), (24, 6), (40, 4), (60, 4)]  # modes, most quanta
 
 
 def oscillator(m: int) -> NDArray[np.float64]:
@@ -45,6 +49,44 @@ def products() -> None:
         product(n, m, True, 1.5)
     for n, m in OTHERS:
         product(n, m, False, 0)
+
+
+def modes(count: int, cutoff: int) -> list[fockmap.Operator]:
+    space = fockmap.ProductSpace(*[fockmap.SymmetricSpace(1, cutoff)] * count)
+    b = scipy.sparse.diags(np.sqrt(np.arange(1, cutoff + 1)), 1)
+    return [space.collective(b, on=i) for i in range(count)]
+
+
+def long_modes(count: int, quanta: int) -> fockmap.Operator:
+    b = modes(count, quanta)
+    half = sum(x.H @ y for x, y in itertools.pairwise(b))
+    return (half + half.H).restrict(b[0].space.sector([range(quanta + 1)] * count, quanta))
+
+
+def few_subsystems(n: int, m: int) -> fockmap.Operator:
+    return fockmap.SymmetricSpace(n, m).collective(oscillator(m))
+
+
+def short_blocks() -> None:
+    heading("operator", "states", "first product, ms", "later ones, ms", "times faster than CSR")
+    for name, make, sizes, target in [
+        ("H of ({}, {})", few_subsystems, FEW_SUBSYSTEMS, 1),
+        ("{} six-level modes, at most {} quanta", chain, CAPPED, 1),
+        ("{} long modes, {} quanta", long_modes, [(3, 500), (4, 100)], 1),
+        ("{} long modes, {} quanta", long_modes, [(2, 1000)], 0),
+        ("H of ({}, {})", few_subsystems, [(5, 3)], 0),
+    ]:
+        for size in sizes:
+            operator = make(*size)
+            x = np.random.default_rng(0).normal(size=operator.shape[0])
+            (first,) = best_times(lambda a=operator, x=x: a @ x, repeats=1)
+            matrix = operator.tocsr()
+            assert np.allclose(operator @ x, matrix @ x, rtol=1e-9, atol=1e-6)
+            ours, theirs = best_times(
+                lambda a=operator, x=x: a @ x, lambda a=matrix, x=x: a @ x, repeats=9
+            )
+            times = f"{first * 1e3:.0f}", f"{ours * 1e3:.3g}"
+            row(name.format(*size), len(x), *times, at_least(theirs / ours, target))
 
 
 def quspin_matrix(n: int, m: int) -> object:
@@ -90,15 +132,8 @@ def density_matrices() -> None:
 
 
 def several_modes() -> None:
-    def modes(count: int, cutoff: int) -> list[fockmap.Operator]:
-        space = fockmap.ProductSpace(*[fockmap.SymmetricSpace(1, cutoff)] * count)
-        b = scipy.sparse.diags(np.sqrt(np.arange(1, cutoff + 1)), 1)
-        return [space.collective(b, on=i) for i in range(count)]
-
     def hopping(quanta: int) -> object:
-        a, b = modes(2, quanta)
-        sector = a.space.sector([range(quanta + 1)] * 2, quanta)
-        return (a.H @ b + b.H @ a).restrict(sector).tocsr()
+        return long_modes(2, quanta).tocsr()
 
     def mixing(quanta: int) -> object:
         (a, b, c), levels = modes(3, quanta), np.arange(quanta + 1)
@@ -140,7 +175,7 @@ def memory() -> None:
 if __name__ == "__main__":
     import sys
 
-    jobs = [memory, products, assembly, density_matrices, several_modes]
+    jobs = [memory, products, short_blocks, assembly, density_matrices, several_modes]
     with fockmap.set_workers(2):
         for job in jobs:
             if job.__name__ in sys.argv or len(sys.argv) == 1:

@@ -19,10 +19,12 @@ from .._support._vectors import doubles
 from . import _planning
 from ._ordering import Ordering, indices
 from ._polynomial import Polynomial
+from ._strips import Band, last_band
 from ._tries import plant
 
 _USE_ROWS = "take a part at a time with rows=slice(start, stop), or use the operator as it is"
 _FEWEST_FOR_BLOCKS = 30_000  # states
+_QUICK = 2.0  # nanoseconds for an entry: too few to look for a better plan
 
 
 class Action:
@@ -46,15 +48,26 @@ class Action:
 
     @lazy
     def _outline(self) -> _planning.Outline:
-        return _planning.Outline(self.terms, self.ordering, self.density)
+        return _planning.Outline(self.terms, self.ordering, self.density, self.csr)
+
+    @lazy
+    def _choice(self) -> tuple[Band | None, float]:
+        """The last factor's band if products go along strips, and their cost."""
+        if band := last_band(self.terms, self.ordering):
+            cost = _planning.strip_cost(band, self.ordering, self.density)
+            if cost < _QUICK * self.density * self.ordering.dim or cost < self._outline.cost:
+                return band, cost
+        return None, self._outline.cost
 
     @property
     def cost(self) -> float:
         """About how many nanoseconds a product takes."""
-        return self._outline.cost
+        return self._choice[1]
 
     @lazy
     def _plan(self) -> Plan:
+        if band := self._choice[0]:
+            return band.plan(self.terms, self.ordering)
         return self._outline.build(apart=False)
 
     def _chunk(self) -> int:
@@ -69,7 +82,7 @@ class Action:
     def overlaps(self, x: Array) -> Array:
         """<x|term|x> for each of the terms, which must be real."""
         plan, source = self._separate_plan, doubles(x[:, None])
-        chunk = max(_planning.chunk(len(x), self.cost), len(x) * len(self.terms) >> 17)
+        chunk = max(_planning.chunk(len(x), self._outline.cost), len(x) * len(self.terms) >> 17)
         sums = np.zeros((-(-len(x) // chunk), len(self.terms)), complex)
         flat = sums.view(float)
         run_chunks(lambda a, b: plan.overlaps(source, flat[a // chunk], a, b), len(x), chunk)
@@ -90,7 +103,7 @@ class Action:
         """For ranges of rows, where blocks save time. Any range then has the same bits."""
         if self.ordering.dim < _FEWEST_FOR_BLOCKS:
             return None
-        outline = _planning.Outline(self.terms, self.ordering, self.density, by_rows=True)
+        outline = _planning.Outline(self.terms, self.ordering, self.density, self.csr, by_rows=True)
         return outline.build(apart=False) if len(outline.stages) > 1 else None
 
     def csr(self, rows: range | Array) -> Any:
@@ -102,6 +115,7 @@ class Action:
             _memory.require(len(rows) * (12 + guess * (4 + kind.itemsize)), what, _USE_ROWS)
         ends = np.zeros(len(rows) + 1, np.int64)
         plan = self._row_plan if isinstance(rows, range) else None
+        chunk = self._chunk() if plan else self._chunk() // 8 + 1  # single rows take far longer
 
         def count(a: int, b: int) -> None:
             if plan:
@@ -109,7 +123,7 @@ class Action:
             else:
                 ends[a + 1 : b + 1] = self._lengths(indices(rows[a:b]))
 
-        run_chunks(count, len(rows), self._chunk() * (4 if plan else 1))
+        run_chunks(count, len(rows), chunk * (4 if plan else 1))
         size = int(np.cumsum(ends, out=ends)[-1])
         index = np.dtype(np.int32 if max(size, layout.dim) <= INT32_MAX else np.int64)
         _memory.require(size * (index.itemsize + kind.itemsize), what, _USE_ROWS)
@@ -124,7 +138,7 @@ class Action:
             elif len(out[0]):
                 plan.fill(len(self.terms), int(rows[a]), int(rows[a]) + b - a, *out)
 
-        run_chunks(fill, len(rows), self._chunk() * (1 if size < 1 << 22 else 4))
+        run_chunks(fill, len(rows), chunk * (1 if size < 1 << 22 else 4))
         matrix = scipy.sparse.csr_array((data, columns, ends), shape=(len(rows), layout.dim))
         matrix.has_canonical_format = True
         return matrix

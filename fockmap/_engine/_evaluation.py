@@ -23,7 +23,13 @@ from ._nesting import finish
 from ._nodes import Diagonal, Leaf, Node, Sum, TooLong
 from ._ordering import Ordering, indices, pieces
 from ._polynomial import Polynomial
-from ._stored import STORED_ENTRY, best_multiplier, stored_multiplier
+from ._stored import (
+    STORED_ENTRY,
+    best_multiplier,
+    kept_multiplier,
+    stored_multiplier,
+    worth_keeping,
+)
 from ._vanishing import excess, vanishes
 
 T = TypeVar("T", float, Array)
@@ -57,8 +63,22 @@ class Evaluation:
         return not self._action or self.expression.scale > 1e100
 
     def multiply(self, x: Array, y: Array) -> None:
-        """y = A x for vectors or blocks, with no stored matrix. y is complex if A or x is."""
-        finish(self._root.multiply(x, y, lambda action: action.multiply))
+        """y = A x for vectors or blocks. y is complex if A or x is."""
+        self._kept(x, y)
+
+    @lazy
+    def _kept(self) -> Multiply:
+        if self._action:
+            return kept_multiplier(self._action, alone=True)
+        root = self._root
+        if self.ordering.conditions and isinstance(root, Sum) and self._few_entries is not None:
+            with suppress(OverflowError):  # an entry beyond float64 may meet no amplitude
+                if worth_keeping(
+                    self._few_entries, self.dim, self.dtype, lambda: finish(root.cost())
+                ):
+                    return stored_multiplier(self.matrix())
+        product_of = functools.cache(kept_multiplier)
+        return lambda x, y: finish(root.multiply(x, y, product_of))
 
     def multiplier(self) -> Multiply:
         if self._action:

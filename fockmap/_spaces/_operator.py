@@ -25,7 +25,7 @@ _QUTIP_HABITS = {"dag": ".H", "full": ".toarray()", "tr": ".trace()", "trans": "
 
 @public()
 class Operator(Rebuilt, LinearOperator):  # type: ignore[misc]
-    """A permutation-symmetric operator, which stores no matrix.
+    """A permutation-symmetric operator, which stores no large matrix.
 
     A space's `collective`, `pairwise` and `two_body` make one. `A + B`, `A - B`, `A @ B`,
     `A ** k`, `c * A`, `A / c`, `A.H` and `A.T` make more, and `A + c` adds c times the identity.

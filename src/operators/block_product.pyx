@@ -8,8 +8,8 @@ from libc.stdint cimport int32_t, int64_t, uint16_t
 from libc.string cimport memset
 
 from fockmap._kernels.operators.block_matrices cimport Band, Tail, bands_of, spots_of, weights_of
-from fockmap._kernels.operators.moves cimport Entry
-from fockmap._kernels.operators.walking cimport Walker
+from fockmap._kernels.operators.moves cimport Entry, entries
+from fockmap._kernels.operators.walking cimport Group, Walker
 from fockmap._kernels.typedefs cimport Pair, Spot
 from fockmap._kernels.vectors.sweeps cimport (
     One, add_band, add_spots, spots_overlap, weight_t, x_t, y_t
@@ -389,3 +389,57 @@ cdef void along_runs(const Job* job) noexcept nogil:
             run_tile(job, size, first, min(stop - first, <int64_t>TILE))
             first += TILE
         row += size + 1
+
+
+cdef inline bint is_stream(const Job* job, int64_t column, int64_t rows) noexcept nogil:
+    return job.columns == 1 and 0 <= column <= job.search.columns - rows
+
+
+cdef int64_t along_strip(Job* job) noexcept nogil:
+    """The walker's row, and the rest of its strip within the job. Returns how many rows that is.
+
+    In a strip only the highest subsystem changes, by one level from each row to the next, and it is
+    beyond the reach of the others. So their moves have the same weights all along it, and lead to
+    other strips. Its own moves are the diagonals of its matrix.
+    """
+    cdef const Walker* walker = &job.search.walker
+    cdef Group* top = walker.groups + walker.size - 1
+    if top.count > 1 or (
+        walker.table.levels[top.level].n > 1 and top.level - (top - 1).level <= job.reach
+    ):
+        entries(&job.search, 0)
+        through_tables(job)
+        return 1
+    top.free = 0
+    entries(&job.search, 0)
+    top.free = 1
+
+    cdef const Entry* entry = job.search.found
+    cdef const Entry* end = entry + job.search.count
+    cdef int64_t row = walker.row, above = walker.table.end - top.level, i, offset, low, high
+    cdef int64_t rows = min(above, job.stop - row), level = job.levels - above
+    cdef const double* w = job.weights + level
+    cdef Pair c
+    cdef Streams streams
+    clear(&streams)
+    for i in range(job.count):
+        offset = job.diagonals[i].offset
+        if is_stream(job, row + offset, rows):
+            c = Pair(0, 1) if job.diagonals[i].imaginary else Pair(1, 0)
+            push(&streams, c, w + i * job.levels, job.x + (row + offset) * job.x_parts)
+    while job.columns == 1 and entry < end and has_room(&streams):
+        push(&streams, entry.value, NULL, job.x + entry.column * job.x_parts)
+        entry += 1
+    write_sum(job, &streams, row, rows)
+    while entry < end:
+        use_band(job, entry, entry.value, NULL, row, entry.column, rows)
+        entry += 1
+    for i in range(job.count):
+        offset = job.diagonals[i].offset
+        low, high = max(-offset - level, 0), min(above - offset, rows)
+        if low < high and not is_stream(job, row + offset, rows):
+            c = Pair(0, 1) if job.diagonals[i].imaginary else Pair(1, 0)
+            use_band(
+                job, NULL, c, w + i * job.levels + low, row + low, row + low + offset, high - low
+            )
+    return rows

@@ -2,6 +2,8 @@
 
 import contextlib
 import pickle
+import tracemalloc
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -16,10 +18,12 @@ from oracle import Full, random_complex, random_state
 
 import fockmap
 from fockmap import SymmetricSpace, local
+from fockmap._engine import _stored
 from fockmap._engine._action import Action
 from fockmap._engine._cutting import Cut, run_cut
 from fockmap._engine._expanding import product
 from fockmap._engine._polynomial import Polynomial
+from fockmap._engine._strips import last_band
 from fockmap._kernels.operators.block_product import use_portable_loops
 from fockmap._kernels.operators.product import Plan
 from fockmap._support._vectors import doubles
@@ -51,8 +55,11 @@ def check(operator, dense, rng):
     close(operator.toarray(), dense)
     close(operator.diagonal(), dense.diagonal())
     block = random_complex(rng, dim, 3)
+    free = pickle.loads(pickle.dumps(operator))
     for x in (block, block.real.copy(), block[:, 0], block[:, 0].real, np.asfortranarray(block)):
         close(operator @ x, dense @ x)
+        with mock.patch.object(_stored, "_KEPT_BYTES", 0):
+            close(free @ x, dense @ x)
     close(operator.H @ block, dense.conj().T @ block)
     close(block.T @ operator, block.T @ dense)
     close(operator.expect(block[:, 1]), block[:, 1].conj() @ dense @ block[:, 1])
@@ -110,6 +117,7 @@ def test_every_cut_gives_the_same_product(seed):
     operator, dense = random_expression(rng, parent, full)
     terms, ordering = expanded(operator._expression, parent._ordering), space._ordering
     end, x = ordering.starts[-1], random_complex(rng, space.dim, rng.integers(1, 3))
+    x = x.real.copy() if rng.random() < 0.3 else x
 
     def tables(cut, most_rows, room=10**6):
         nodes = ordering.layout.nodes(cut, most_rows, 10**4)
@@ -122,11 +130,75 @@ def test_every_cut_gives_the_same_product(seed):
     for cut in range(run_cut(terms, ordering), end - 1):
         options.append([Cut(terms, ordering, cut, False).with_runs()])
     for stages in options:
-        plan = Plan(ordering.layout, stages)
-        y, middle = np.full_like(x, np.nan), int(rng.integers(space.dim + 1))
-        plan.multiply(doubles(x), doubles(y), middle, space.dim)
-        plan.multiply(doubles(x), doubles(y), 0, middle)
-        close(y, full.inside(dense) @ x)
+        plan = Plan(ordering.layout, stages, rng.choice([0, 300, 3000, 10**6]))
+        close(in_two_parts(plan, terms, x, rng), full.inside(dense) @ x)
+
+
+def in_two_parts(plan, terms, x, rng):
+    y, middle = np.full(x.shape, np.nan, np.result_type(x, terms.values)), rng.integers(len(x) + 1)
+    plan.multiply(doubles(x), doubles(y), middle, len(x))
+    plan.multiply(doubles(x), doubles(y), 0, middle)
+    return y
+
+
+@pytest.mark.parametrize(
+    "factors", [[(1, 40)], [(2, 19)], [(3, 6)], [(4, 3)], [(2, 1), (2, 7)], [(1, 2), (1, 9)]]
+)
+def test_strips_give_the_same_product(factors):
+    rng, full, last = np.random.default_rng(factors[-1]), Full(factors), len(factors) - 1
+    space = fockmap.ProductSpace(*(SymmetricSpace(*factor) for factor in factors))
+    d, e = factors[-1][1] + 1, factors[0][1] + 1
+    for offsets, real in [((0,), True), ((-1, 0, 1), True), ((-2, 1), False), ((0, 3), False)]:
+        a = sum(np.diag(random_complex(rng, d - abs(k)), k) for k in offsets)
+        a, b = a.real if real else a, rng.normal(size=(e, e))
+        operator, dense = space.collective(a, on=last), full.collective(a, last)
+        if last:
+            operator = operator + space.pairwise(b, b.T, on=0) + space.collective(b, on=0)
+            dense = dense + full.pairwise(b, b.T, 0) + full.collective(b, 0)
+        terms, dense = (operator + 2)._expression.terms.unpaired(), full.inside(dense)
+        plan = last_band(terms, space._ordering).plan(terms, space._ordering)
+        block = random_complex(rng, space.dim, 2)
+        for x in (block, block.real.copy(), block[:, :1].copy(), block[:, :1].real.copy()):
+            close(in_two_parts(plan, terms, x, rng), dense @ x + 2 * x)
+
+
+def test_two_long_subsystems_store_nothing():
+    space, b = SymmetricSpace(2, 700), scipy.sparse.csr_array(local.destroy(700))
+    a, v = b.T @ b + b + 2 * b.T, np.random.default_rng(0).normal(size=701)
+    i, j = np.triu_indices(701)
+    scale = np.where(i == j, 1, np.sqrt(2))
+    operator, x, w = space.collective(a), scale * v[i] * v[j], a @ v
+    tracemalloc.start()
+    y = operator @ x
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    close(y, scale * (w[i] * v[j] + v[i] * w[j]))
+    assert peak < 2 * y.nbytes
+
+
+@pytest.mark.parametrize(("modes", "cutoff", "total"), [(2, 300, 300), (12, 3, range(6))])
+def test_sectors_of_modes_keep_their_bits_with_or_without_a_matrix(modes, cutoff, total):
+    space = fockmap.ProductSpace(*[SymmetricSpace(1, cutoff)] * modes)
+    sector = space.sector([range(cutoff + 1)] * modes, total)
+    b = [space.collective(local.destroy(cutoff), on=i) for i in range(modes)]
+    hops = sum(b[i].H @ b[i + 1] for i in range(modes - 1))
+    x = random_state(np.random.default_rng(0), sector.dim)
+
+    levels = sector._ordering.occupied(np.arange(sector.dim))[0][:, :modes] % (cutoff + 1)
+    index, expected = {tuple(row): i for i, row in enumerate(levels.tolist())}, np.zeros_like(x)
+    for state, row in index.items():
+        for i in range(modes - 1):
+            source = (*state[:i], state[i] - 1, state[i + 1] + 1, *state[i + 2 :])
+            if source in index:
+                expected[row] += np.sqrt(state[i] * source[i + 1]) * x[index[source]]
+    for budget in (0, _stored._KEPT_BYTES):
+        results = []
+        for workers in (1, 3):
+            with mock.patch.object(_stored, "_KEPT_BYTES", budget), fockmap.set_workers(workers):
+                operator = hops.restrict(sector)
+                results += [operator @ x, operator @ x]
+        close(results[0], expected)
+        assert_array_equal(results, [results[0]] * 4)
 
 
 @given(st.integers(0, 10**9))

@@ -19,6 +19,10 @@ cdef struct Run:
     int64_t constants, count  # of its factors, the first are those of the level before these
     Factor factors[MOST_FACTORS]
 
+cdef struct Diagonal:
+    # The real or imaginary part of a diagonal of one subsystem's matrix.
+    int64_t offset, imaginary
+
 cdef struct Piece:
     # An entry of a block, with its matrix by rows; without one for the identity.
     int64_t column
@@ -56,9 +60,14 @@ cdef struct Job:
     const Run* runs
     bint triangles
     const double* ramps[4]  # sqrt(i) at [-i], at [i], then i likewise; NULL where n is too large
+    # With strips: so many diagonals, their weights for each of the last levels, the widest offset.
+    const Diagonal* diagonals
+    const double* weights
+    int64_t count, levels, reach
 
 cdef void through_tables(const Job* job) noexcept nogil
 cdef void along_runs(const Job* job) noexcept nogil
+cdef int64_t along_strip(Job* job) noexcept nogil
 
 
 cdef inline const int32_t* node_offsets(const Job* job) noexcept nogil:
