@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse.linalg
 from _timing import at_least, at_most, best_times, heading, peak_memory, row
 
@@ -21,34 +22,138 @@ def htc(n: int, m: int) -> fockmap.Operator:
     return models.holstein_tavis_cummings(n, m, **parameters).hamiltonian
 
 
-def ground_state() -> None:
-    matrix = htc(20, 5).tocsr()
+def versus_lobpcg(n: int, m: int, target: float) -> None:
+    matrix = htc(n, m).tocsr()
     start = np.random.default_rng(0).normal(size=(matrix.shape[0], 1))
-    preconditioner = scipy.sparse.diags(1 / matrix.diagonal())
-    solvers = scipy.sparse.linalg
     options = {"largest": False, "tol": RESIDUAL, "maxiter": 2000}
-    jobs: dict[str, tuple[Callable[[], tuple], float]] = {
-        "fockmap, from the model call": (lambda: fockmap.eigenstates(htc(20, 5), tol=RESIDUAL), 1),
-        "the same at the default tolerance": (lambda: fockmap.eigenstates(htc(20, 5)), np.inf),
-        "eigsh on the ready matrix": (
-            lambda: solvers.eigsh(matrix, 1, which="SA", v0=start[:, 0], tol=RESIDUAL / 1.5),
-            1 / 3,
-        ),
-        "lobpcg on the ready matrix": (
-            lambda: solvers.lobpcg(matrix, start.copy(), **options),
-            0.5,
-        ),
-        "lobpcg, preconditioned by the diagonal": (
-            lambda: solvers.lobpcg(matrix, start.copy(), M=preconditioner, **options),
-            0.5,
-        ),
-    }
-    times = best_times(*(job for job, _ in jobs.values()), repeats=3)
-    heading("ground state of (20, 5)", "s", "residual", "the first over this")
-    for (name, (job, target)), seconds in zip(jobs.items(), times, strict=True):
-        value, vector = job()
-        residual = np.linalg.norm(matrix @ vector - value * vector)
-        row(name, f"{seconds:.2f}", f"{residual:.1g}", at_most(times[0] / seconds, target))
+    options["M"] = scipy.sparse.diags(1 / matrix.diagonal())
+    compare(
+        f"ground state of {n, m}",
+        "lobpcg, preconditioned",
+        lambda: fockmap.eigenstates(htc(n, m), tol=RESIDUAL),
+        lambda: scipy.sparse.linalg.lobpcg(matrix, start.copy(), **options),
+        target,
+    )
+
+
+def compare(
+    job: str, route: str, ours: Callable, theirs: Callable, target: float, repeats: int = 2
+) -> None:
+    """Both give energies first, which must agree. Only our time includes building the model."""
+    found = []
+    jobs = (lambda solve=solve: found.append(np.sort(solve()[0])) for solve in (ours, theirs))
+    mine, other = best_times(*jobs, repeats=repeats)
+    assert np.abs(found[0] - found[1]).max() < 1e-9 * max(np.abs(found[0]).max(), 1)
+    row(job, route, f"{mine:.3f}", f"{other:.3f}", at_most(mine / other, target))
+
+
+def ground_state() -> None:
+    for n, m, target in [(20, 5, 0.33), (14, 5, 1), (50, 3, 1)]:
+        versus_lobpcg(n, m, target)
+
+
+def spinor(n: int) -> fockmap.Operator:
+    """Spin-1 bosons at zero magnetisation: H = -S^2 / (2 n) - 2 N0."""
+    space = fockmap.SymmetricSpace(n, 2)
+    x, y, z = (space.collective(fockmap.local.spin(2, axis)) for axis in "xyz")
+    H = -(x @ x + y @ y + z @ z) / (2 * n) - 2 * space.collective(np.diag([0, 1, 0]))
+    return H.restrict(space.sector([0, 1, 2], n))
+
+
+def tridiagonal() -> None:
+    for n in (30_000, 100_000, 300_000):
+        matrix = spinor(n).tocsr().real
+        d, e = matrix.diagonal(), matrix.diagonal(1)
+        compare(
+            f"2 states of {n} spin-1 bosons",
+            "eigh_tridiagonal",
+            lambda n=n: fockmap.eigenstates(spinor(n), 2),
+            lambda d=d, e=e: scipy.linalg.eigh_tridiagonal(d, e, select="i", select_range=(0, 1)),
+            2,
+        )
+
+
+def dicke(n: int, photons: int) -> fockmap.Operator:
+    return models.dicke(n, photons, 1, 1, 0.7).hamiltonian
+
+
+def tilted_spin(n: int) -> fockmap.Operator:
+    space = fockmap.SymmetricSpace(n, 1)
+    x, z = (space.collective(fockmap.local.spin(1, axis)) for axis in "xz")
+    return -(x @ x) / n + 0.5 * z + 0.01 * x
+
+
+def banded() -> None:
+    """SciPy is told an energy just below the lowest, which we have to find."""
+    for name, build in [
+        ("a spin with 100001 states, band 2", lambda: tilted_spin(100_000)),
+        ("Dicke (5000, 10)", lambda: dicke(5000, 10)),
+    ]:
+        matrix, below = build().tocsr().tocsc(), fockmap.eigenstates(build())[0][0] - 1
+        compare(
+            f"2 states of {name}",
+            "eigsh(sigma=)",
+            lambda build=build: fockmap.eigenstates(build(), 2),
+            lambda a=matrix, below=below: scipy.sparse.linalg.eigsh(a, 2, sigma=below),
+            2,
+        )
+
+
+def many_states(shapes: tuple = ((40, 50, 150), (12, 316, 300), (316, 12, 300))) -> None:
+    for n, photons, k in shapes:
+        matrix = dicke(n, photons).toarray()
+        compare(
+            f"{k} states of Dicke {n, photons}",
+            "dense eigh, for those states",
+            lambda n=n, photons=photons, k=k: fockmap.eigenstates(dicke(n, photons), k),
+            lambda a=matrix, k=k: scipy.linalg.eigh(a, subset_by_index=(0, k - 1)),
+            1,
+            repeats=1,
+        )
+
+
+def interior(shapes: tuple = ((99, 99), (315, 315), (999, 99), (2499, 39))) -> None:
+    for n, photons in shapes:
+        matrix, middle = dicke(n, photons).tocsr().tocsc(), (n + photons) / 2 + 0.123
+        compare(
+            f"20 states in the middle of Dicke {n, photons}",
+            "eigsh(sigma=)",
+            lambda n=n, p=photons, E=middle: fockmap.eigenstates(dicke(n, p), 20, near=E),
+            lambda a=matrix, E=middle: scipy.sparse.linalg.eigsh(a, 20, sigma=E),
+            1,
+            repeats=1,
+        )
+
+
+def grid(sizes: tuple = (20, 30), every: int = 13) -> None:
+    """Four states on an 11 x 21 grid. Each `every`-th point is timed, from its neighbour."""
+    heading("grid, n = photons", "s a point", "without start", "with eigsh", "its time / ours")
+    points = [(a, b) for a in np.linspace(0, 1, 11) for b in np.linspace(0, 2, 21)]
+    for n in sizes:
+
+        def build(point: tuple, n: int = n) -> fockmap.Operator:
+            return models.singlet_triplet(n, n, 2, 2, 1.5, *point).hamiltonian
+
+        def solve(point: tuple, start: np.ndarray | None = None) -> tuple:
+            return fockmap.eigenstates(build(point), 4, start=start)
+
+        times = []
+        for i in range(every // 2, len(points), every):
+            at, start = points[i], solve(points[i - 1 if i % 21 else max(i - 21, 0)])[1]
+            jobs = [
+                lambda at=at, start=start: solve(at, start),
+                lambda at=at: solve(at),
+                lambda at=at: scipy.sparse.linalg.eigsh(build(at).tocsr(), 4, which="SA"),
+            ]
+            times.append(best_times(*jobs, repeats=1))
+        warm, cold, theirs = np.mean(times, axis=0)
+        row(n, f"{warm:.3f}", f"{cold:.3f}", f"{theirs:.3f}", at_least(theirs / warm, 5))
+
+
+def eigenstates() -> None:
+    heading("job", "SciPy's route", "fockmap, s", "SciPy, s", "fockmap's time / SciPy's")
+    for job in [ground_state, tridiagonal, banded, many_states, interior, grid]:
+        job()
 
 
 def products() -> None:
@@ -146,6 +251,6 @@ def evolution() -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fockmap.CutoffWarning)
     with fockmap.set_workers(2):
-        for job in [large, products, ground_state, singlet_triplet, evolution]:
+        for job in [large, products, eigenstates, singlet_triplet, evolution]:
             if job.__name__ in sys.argv or len(sys.argv) == 1:
                 job()

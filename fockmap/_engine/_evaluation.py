@@ -58,6 +58,14 @@ class Evaluation:
         return math.ceil(self._root.spare)
 
     @property
+    def scale(self) -> float:
+        return self.expression.scale
+
+    @property
+    def quick_diagonal(self) -> bool:
+        return bool(self._action) or self._few_entries is not None
+
+    @property
     def may_overflow(self) -> bool:
         """Whether a product with an ordinary vector can be beyond float64."""
         return not self._action or self.expression.scale > 1e100
@@ -126,6 +134,9 @@ class Evaluation:
             if length <= _SHORT_ROW and length * self.dim <= _FEW_ENTRIES:
                 return float(length * self.dim)
         return None
+
+    def entries(self) -> float | None:
+        return self._few_entries
 
     def _all_rows(self) -> Iterator[tuple[Array, Any]]:
         for part in pieces(range(self.ordering.layout.dim), _chunk(self.row_length())):

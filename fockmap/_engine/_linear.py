@@ -25,6 +25,17 @@ class LinearMap(Protocol):
     def spare_vectors(self) -> int:
         """How many vectors a product allocates for intermediate results."""
 
+    @property
+    def scale(self) -> float:
+        """The size of the largest coefficient that it was written with."""
+
+    @property
+    def quick_diagonal(self) -> bool:
+        """Whether `diagonal` costs no more than some dozens of products."""
+
+    def entries(self) -> float | None:
+        """About how many entries the matrix has; None if they are many, or costly to make."""
+
     def multiplier(self) -> Multiply:
         """The quickest way to make many products with vectors. It may store a matrix."""
 

@@ -71,8 +71,8 @@ def centred(
         if abs(mean) <= _FAR * spread:
             break
         # Unless the large coefficients are gone, they would only cancel in every product.
-        small = min(1e4 * max(spread, rounding), H._expression.scale / _FAR)
-        better = next((x for x in _without_constant(H) if x[0]._expression.scale < small), None)
+        small = min(1e4 * max(spread, rounding), H._map.scale / _FAR)
+        better = next((x for x in _without_constant(H) if x[0]._map.scale < small), None)
         if better is None:
             # A spread that is itself rounding means one level, as for the total spin squared.
             if tol is None and 16 * rounding < spread < rounding / _FEWEST_DIGITS:

@@ -19,7 +19,7 @@ class Recurrence:
     """beta[j+1] v[j+1] = (H - alpha[j]) v[j] - beta[j] v[j-1], orthogonal to `known`.
 
     The vectors are held as beta[j] v[j], which saves a pass. The first `keep` of them are stored;
-    `combination` computes the others again, to the same bits.
+    `vectors` computes the others again, to the same bits.
     """
 
     def __init__(
@@ -62,10 +62,7 @@ class Recurrence:
         """Each alpha and the beta after it. The caller must stop where that beta is 0."""
         return ((self.alpha[-1], self.beta[-1]) for _ in self._vectors_from(0))
 
-    def combination(self, weights: Array) -> Array:
-        """sum of weights[j] v[j]."""
-        total, later = np.zeros_like(self._stored[0]), self._vectors_from(len(self._stored) - 1)
-        for j, weight in enumerate(weights):
-            vector = self._stored[j] if j < len(self._stored) else next(later)
-            _vectors.add(total, weight / self.beta[j], vector)
-        return total
+    def vectors(self) -> Iterator[Array]:
+        """Each beta[j] v[j], from the first. The caller must stop at the last step made."""
+        yield from self._stored
+        yield from self._vectors_from(len(self._stored) - 1)

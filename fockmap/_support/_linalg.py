@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse.linalg
 from scipy.linalg import cython_lapack
 
+from . import _memory
 from ._blas import serial_blas
 from ._errors import ConvergenceError
 from ._inputs import Array
@@ -67,23 +68,70 @@ def eigh(matrix: Array, k: int | None = None, *, vectors: bool = True) -> tuple[
     a = np.require(matrix, complex if pairs else float, ["F", "A", "W"])
     if not np.isfinite(a).all():
         raise OverflowError("the matrix has entries beyond float64; choose other units")
-    integer = lapack_integer()
-    values, states = np.empty(n), np.empty((n, k if vectors else 1), a.dtype, order="F")
+    integer, values = lapack_integer(), np.empty(n)
+    prefix, job = "zhe" if pairs else "dsy", b"V" if vectors else b"N"
+    kinds = [a.dtype, *[np.dtype(float)] * pairs, integer]
+    if vectors and _is_most(k, n):
+        _with_workspace(prefix + "evd", n, kinds, job, b"L", n, a, n, values)
+        return values[:k], a[:, :k]
+    states = np.empty((n, k if vectors else 1), a.dtype, order="F")
     found, support = np.zeros(1, integer), np.empty(2 * n, integer)
-    name, job = "zheevr" if pairs else "dsyevr", b"V" if vectors else b"N"
     problem = job, b"I", b"L", n, a, n, 0.0, 0.0, 1, k, 0.0, found, values, states, n, support
-    sizes = [np.zeros(1, kind) for kind in [a.dtype, *[np.dtype(float)] * pairs, integer]]
-    lapack(name, *problem, *(x for size in sizes for x in (size, -1)))  # asks for workspace
-    spaces = [np.empty(int(size[0].real), size.dtype) for size in sizes]
-    work: list[Any] = [x for space in spaces for x in (space, len(space))]
-    if n > _QUICK:
-        interruptible(lapack, name, *problem, *work)
+    _with_workspace(prefix + "evr", n, kinds, *problem)
+    if found[0] != k:
+        raise ConvergenceError(f"LAPACK's {prefix}evr found {found[0]} of {k} eigenvalues")
+    return values[:k], states if vectors else states[:, :0]
+
+
+def eigh_tridiagonal(
+    diagonal: Array, beside: Array, stop: int, start: int = 0
+) -> tuple[Array, Array]:
+    """Eigenvalues start..stop-1 of a real tridiagonal matrix of 2 or more rows, and vectors."""
+    n, k, integer = len(diagonal), stop - start, lapack_integer()
+    d, e = np.array(diagonal, float), np.array(beside, float)
+    if _is_most(k, n):
+        _memory.require(16 * n * n, f"the states of a tridiagonal matrix of {n:,} rows")
+        states = np.empty((n, n), order="F")
+        _with_workspace("dstevd", n, [d.dtype, integer], b"V", n, d, e, states, n)
+        return d[start:stop], states[:, start:stop]
+    found, values, states = np.zeros(1, integer), np.empty(n), np.empty((n, k), order="F")
+    work = np.empty(5 * n), np.empty(5 * n, integer), np.empty(n, integer)
+    # Bisection goes on to the last digit of each energy, however large the other entries are.
+    problem = b"V", b"I", n, d, e, 0.0, 0.0, start + 1, stop, 1e-300, found, values, states, n
+    _call(n * k > _QUICK**2, "dstevx", *problem, *work)
+    if found[0] != k:
+        raise ConvergenceError(f"LAPACK's dstevx found {found[0]} of {k} eigenvalues")
+    return values[:k], states
+
+
+def tridiagonal_states(diagonal: Array, beside: Array, values: Array) -> Array:
+    """The eigenvectors, in columns, for some ascending eigenvalues of a real tridiagonal matrix."""
+    n, k, integer = len(diagonal), len(values), lapack_integer()
+    d, e, w = (np.array(x, float) for x in (diagonal, beside, values))
+    states, blocks = np.empty((n, k), order="F"), (np.ones(n, integer), np.full(n, n, integer))
+    work = np.empty(5 * n), np.empty(n, integer), np.empty(k, integer)
+    _call(n * k > _QUICK**2, "dstein", n, d, e, k, w, *blocks, states, n, *work)
+    return states
+
+
+def _is_most(k: int, n: int) -> bool:
+    """Whether finding all n states is quicker than k, and its workspace can be indexed."""
+    return 5 * k > n and n < 30_000
+
+
+def _call(slow: bool, name: str, *arguments: Any) -> None:
+    if slow:
+        interruptible(lapack, name, *arguments)
     else:
         with serial_blas():
-            lapack(name, *problem, *work)
-    if found[0] != k:
-        raise ConvergenceError(f"LAPACK's {name} found {found[0]} of {k} eigenvalues")
-    return values[:k], states if vectors else states[:, :0]
+            lapack(name, *arguments)
+
+
+def _with_workspace(name: str, rows: int, kinds: list[np.dtype[Any]], *problem: Any) -> None:
+    sizes = [np.zeros(1, kind) for kind in kinds]
+    lapack(name, *problem, *(x for size in sizes for x in (size, -1)))  # asks how much it needs
+    spaces = [np.empty(int(size[0].real), size.dtype) for size in sizes]
+    _call(rows > _QUICK, name, *problem, *(x for space in spaces for x in (space, len(space))))
 
 
 class SparseLU:

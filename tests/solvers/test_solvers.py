@@ -12,7 +12,7 @@ from oracle import random_complex, random_state
 
 import fockmap
 from fockmap import SymmetricSpace, eigenstates, evolve, local, spectrum
-from fockmap._solvers import _eigenstates
+from fockmap._solvers._eigen import _runs
 
 
 def random_hamiltonian(rng, parent, space, full):
@@ -103,7 +103,7 @@ def test_results_do_not_depend_on_threads_or_memory(monkeypatch):
     h, exact = free(25, b.T @ b + 0.3 * (b + b.T))
     with fockmap.set_workers(3):
         values, vectors = eigenstates(h)
-    monkeypatch.setattr(_eigenstates, "_KEPT_BYTES", 20 * vectors.nbytes)
+    monkeypatch.setattr(_runs, "_KEPT_BYTES", 20 * vectors.nbytes)
     with fockmap.set_workers(1):
         again = eigenstates(h)
     assert_array_equal(values, again[0])

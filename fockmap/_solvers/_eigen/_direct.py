@@ -1,0 +1,76 @@
+"""LAPACK's methods, for matrices that are small or tridiagonal."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._kernels.vectors import sturm
+from ..._support import _linalg, _memory, _vectors
+from ..._support._errors import ConvergenceError
+from ..._support._inputs import Array
+from ._factors import Band
+from ._request import EPS, Request, Stuck, accept
+
+_LONG_CHAIN = 3000  # states
+
+
+def dense_cost(dim: int) -> float:
+    """About how many nanoseconds a dense matrix takes."""
+    return 0.12 * dim**3 + 60 * dim**2
+
+
+def is_dense(dim: int, k: int) -> bool:
+    """Whether a dense matrix is quicker than the Lanczos method for k states."""
+    return dim <= 200 or 8 * k > dim or dense_cost(dim) < k * (1e6 + 4000 * dim)
+
+
+def _checked(matrix: Any, values: Array, rows: Array, request: Request) -> tuple[Array, Array]:
+    if request.tol is not None:
+        for value, x in zip(values, rows, strict=True):
+            accept(_vectors.norm(matrix @ x - value * x), request.tol, request.unit)
+    return values, rows
+
+
+def dense(matrix: Any, request: Request) -> tuple[Array, Array]:
+    dim = matrix.shape[0]
+    count = min(request.k, dim) if request.near is None else dim
+    size = dim * matrix.dtype.itemsize * (3 * dim if 5 * count > dim else dim + count)
+    _memory.require(size, f"diagonalising a dense matrix of {dim:,} rows")
+    values, vectors = _linalg.eigh(matrix.toarray(order="F"), count)
+    best = slice(None) if request.near is None else request.best(values)
+    return _checked(matrix, values[best], vectors.T[best], request)
+
+
+def _lowest_of_chain(diagonal: Array, beside: Array, k: int) -> tuple[Array, Array]:
+    """A long chain's energies are cornered by eight counts at a time, where LAPACK makes one."""
+    if len(diagonal) < max(_LONG_CHAIN, 5 * k) or beside.min() < 1e-100:
+        return _linalg.eigh_tridiagonal(diagonal, beside, k)
+    before = np.append(0.0, beside)
+    radii, squares = before + np.append(beside, 0.0), before**2
+    low, high = np.full(k, (diagonal - radii).min()), np.full(k, (diagonal + radii).max())
+    least, shares, levels = EPS * radii.min() / 4, np.arange(1, 9) / 9, np.arange(k)[:, None]
+    for j in range(k):
+        while high[j] - low[j] > 2 * EPS * max(abs(low[j]), abs(high[j])) + least:
+            energies = low[j] + (high[j] - low[j]) * shares
+            above = np.array(sturm.counts(diagonal, squares, energies)) > levels[j:]
+            high[j:] = np.minimum(high[j:], np.where(above, energies, np.inf).min(axis=1))
+            low[j:] = np.maximum(low[j:], np.where(above, -np.inf, energies).max(axis=1))
+    values = np.sort((low + high) / 2)
+    return values, _linalg.tridiagonal_states(diagonal, beside, values)
+
+
+def tridiagonal(band: Band, request: Request) -> tuple[Array, Array]:
+    """The lowest states. A phase for each basis state makes the matrix real."""
+    table = band.lower()
+    beside = table[:-1, 1]
+    sizes = np.abs(beside)
+    count = min(request.k, band.dim)
+    try:
+        values, vectors = _lowest_of_chain(table[:, 0].real.copy(), sizes, count)
+    except ConvergenceError as error:
+        raise Stuck(*error.args) from None
+    phases = np.ones(band.dim, table.dtype)
+    np.divide(beside, sizes, out=phases[1:], where=sizes > 1e-300)
+    phases = np.cumprod(phases)
+    rows = (vectors.T * (phases / np.abs(phases))).take(band.places, axis=1)
+    return _checked(band.matrix, values, rows, request)
