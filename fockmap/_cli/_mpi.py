@@ -38,8 +38,10 @@ class DistributedJob(Job):
     def require_room(self, model: Model, parameters: Parameters) -> None:
         _on_all_ranks(*MPI.COMM_WORLD.bcast((self, parameters, _require_room)))
 
-    def lowest_states(self, model: Model, parameters: Parameters, progress: bool) -> Any:
-        return _on_all_ranks(*MPI.COMM_WORLD.bcast((self, parameters, _lowest_states)))
+    def lowest_states(
+        self, model: Model, parameters: Parameters, start: Any, progress: bool
+    ) -> tuple[dict[str, Any], None]:
+        return _on_all_ranks(*MPI.COMM_WORLD.bcast((self, parameters, _lowest_states))), None
 
 
 def _report_alone(error: BaseException) -> int:

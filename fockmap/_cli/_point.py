@@ -53,22 +53,31 @@ class Job:
     def require_room(self, model: _models.Model, parameters: Parameters) -> None:
         require_memory(model.hamiltonian._map, self.states)
 
-    def lowest_states(self, model: _models.Model, parameters: Parameters, progress: bool) -> Any:
-        return _lowest_states(model, self.states, progress)
+    def lowest_states(
+        self, model: _models.Model, parameters: Parameters, start: Array | None, progress: bool
+    ) -> tuple[dict[str, Any], Array | None]:
+        if start is not None and len(start) != model.space.dim:
+            start = None
+        values, vectors = eigenstates(
+            model.hamiltonian, self.states, start=start, progress=progress
+        )
+        return _measured(model, values, vectors), vectors
 
-    def solve(self, parameters: Parameters, progress: bool) -> Point:
+    def solve(
+        self, parameters: Parameters, start: Array | None, progress: bool
+    ) -> tuple[Point, Array | None]:
+        """The point, and its states, which can be the `start` of the next."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", CutoffWarning)
             model, absorption = self.model(parameters), None
-            measured = self.lowest_states(model, parameters, progress)
+            measured, states = self.lowest_states(model, parameters, start, progress)
             if self.frequencies:
                 absorption = model.absorption(self.frequencies, self.broadening, progress=progress)
         told = [each.message for each in caught if isinstance(each.message, Warning)]
-        return Point(model.space.dim, **measured, absorption=absorption, warnings=told)
+        return Point(model.space.dim, **measured, absorption=absorption, warnings=told), states
 
 
-def _lowest_states(model: _models.Model, count: int, progress: bool) -> dict[str, Any]:
-    values, vectors = eigenstates(model.hamiltonian, count, progress=progress)
+def _measured(model: _models.Model, values: Array, vectors: Array) -> dict[str, Any]:
     residuals = []
     for value, psi in zip(values, vectors.T, strict=True):
         image = model.hamiltonian @ psi

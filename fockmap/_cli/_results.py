@@ -1,6 +1,7 @@
 """The finished points of `fockmap solve`, and their one layout for JSON and .npz."""
 
 import json
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, BinaryIO
@@ -19,22 +20,31 @@ from ._sweep import Sweep
 class Results:
     job: Job
     parameters: Parameters  # of the first point
-    sweep: Sweep | None
+    sweeps: list[Sweep]  # from point to point, the last changes fastest
     cutoffs: list[str] = field(default_factory=list)
     points: list[Point] = field(default_factory=list)
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(sweep.values) for sweep in self.sweeps)
+
+    @property
     def planned(self) -> int:
-        return len(self.sweep.values) if self.sweep else 1
+        return math.prod(self.shape)
 
     @property
     def complete(self) -> bool:
         return len(self.points) == self.planned
 
+    def swept_at(self, index: int) -> dict[str, float]:
+        places = np.unravel_index(index, self.shape)
+        return {sweep.name: sweep.values[i] for sweep, i in zip(self.sweeps, places, strict=True)}
+
     def parameters_at(self, index: int) -> Parameters:
-        if not self.sweep:
-            return self.parameters
-        return self.sweep.at(self.parameters, self.sweep.values[index])
+        parameters, values = self.parameters, self.swept_at(index)
+        for sweep in self.sweeps:
+            parameters = sweep.at(parameters, values[sweep.name])
+        return parameters
 
     def top_weights(self, point: Point) -> dict[str, list[float]]:
         """A model does not watch a mode that nothing displaces, as happens at 0 in a sweep."""
@@ -55,9 +65,19 @@ class Results:
             "observables": _gathered([point.observables for point in points]),
             "top_weights": _gathered([self.top_weights(point) for point in points]),
         }
-        if sweep := self.sweep:
-            values = sweep.values[: len(points)]
-            record["sweep"] = {"name": sweep.name, "values": values, "planned": sweep.values}
+        swept = [self.swept_at(index) for index in range(len(points))]
+        finished = {sweep.name: [at[sweep.name] for at in swept] for sweep in self.sweeps}
+        planned = {sweep.name: sweep.values for sweep in self.sweeps}
+        if len(self.sweeps) == 1:
+            name = self.sweeps[0].name
+            record["sweep"] = {"name": name, "values": finished[name], "planned": planned[name]}
+        elif self.sweeps:
+            record["grid"] = {
+                "names": list(planned),
+                "shape": list(self.shape),
+                "values": finished,
+                "planned": planned,
+            }
         if self.job.frequencies:
             record["absorption"] = {
                 "frequencies": self.job.frequencies,

@@ -26,21 +26,43 @@ def _draw_absorption(axes: Any, absorption: dict[str, Any], sweep: dict[str, Any
         axes.set(xlabel="frequency", ylabel="absorption")
 
 
-def draw_results(figure: "Figure", results: Results) -> None:
+def _panels(figure: "Figure", count: int) -> list[Any]:
+    columns = 2 if count == 4 else min(count, 3)
+    rows = -(-count // columns)
+    figure.set_size_inches((3.6 * columns, 2.9 * rows + 0.3) if count > 1 else (6, 3.8))
+    figure.set_layout_engine("constrained")
+    return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def _draw_grid(figure: "Figure", record: dict[str, Any]) -> None:
+    """A map of each property of the ground state. Points that were not finished stay blank."""
+    grid, energies = record["grid"], np.array(record["energies"])
+    maps = {"energy": energies[:, 0]}
+    if energies.shape[1] > 1:
+        maps["gap"] = energies[:, 1] - energies[:, 0]
+    maps |= {f"<{name}>": np.array(x)[:, 0] for name, x in record["observables"].items()}
+    if absorption := record.get("absorption"):
+        peaks = absorption["values"].argmax(axis=1)
+        maps["frequency of most absorption"] = np.array(absorption["frequencies"])[peaks]
+    for axes, (name, values) in zip(_panels(figure, len(maps)), maps.items(), strict=True):
+        table = np.full(grid["shape"], np.nan)
+        table.flat[: len(values)] = values
+        mesh = axes.pcolormesh(
+            *grid["planned"].values(), table.T, shading="nearest", rasterized=True
+        )
+        figure.colorbar(mesh, ax=axes, label=name)
+        axes.set(xlabel=grid["names"][0], ylabel=grid["names"][1])
+
+
+def _draw_curves(figure: "Figure", record: dict[str, Any], states: int) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    record, states = results.record(), results.job.states
     sweep, absorption = record.get("sweep"), record.get("absorption")
     curves = {"energy": record["energies"]}
     curves |= {f"<{name}>": values for name, values in record["observables"].items()}
     if absorption and not sweep and states == 1:
         curves = {}  # each would be a single dot
-    count = len(curves) + bool(absorption)
-    columns = 2 if count == 4 else min(count, 3)
-    rows = -(-count // columns)
-    figure.set_size_inches((3.6 * columns, 2.9 * rows + 0.3) if count > 1 else (6, 3.8))
-    figure.set_layout_engine("constrained")
-    panels = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    panels = _panels(figure, len(curves) + bool(absorption))
 
     x = sweep["values"] if sweep else list(range(states))
     for axes, (name, values) in zip(panels, curves.items(), strict=False):
@@ -56,8 +78,14 @@ def draw_results(figure: "Figure", results: Results) -> None:
     if absorption:
         _draw_absorption(panels[-1], absorption, sweep)
 
+
+def draw_results(figure: "Figure", results: Results) -> None:
+    if len(results.sweeps) == 2:
+        _draw_grid(figure, results.record())
+    else:
+        _draw_curves(figure, results.record(), results.job.states)
     title = results.job.function
-    if not sweep or sweep["name"] != "n":
+    if all(sweep.name != "n" for sweep in results.sweeps):
         title += f", n = {results.parameters['n']}"
     if not results.complete:
         title += f" (incomplete: {len(results.points)} of {results.planned} points)"

@@ -1,5 +1,6 @@
 """The results of `fockmap solve` as lines of text, with only the digits that have converged."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 from decimal import Context, Decimal
@@ -30,8 +31,8 @@ def _line(cells: Iterable[str], widths: Iterable[int]) -> str:
 
 
 def _title(results: Results) -> str:
-    swept = results.sweep and results.sweep.name
-    given = (f"{name}={x}" for name, x in results.parameters.items() if name != swept)
+    swept = [sweep.name for sweep in results.sweeps]
+    given = (f"{name}={x}" for name, x in results.parameters.items() if name not in swept)
     return f"{results.job.function}: {', '.join(given)}"
 
 
@@ -39,9 +40,9 @@ class Text:
     """Lines for each point as it is finished."""
 
     def __init__(self, results: Results) -> None:
-        self.results, sweep = results, results.sweep
-        self.name = [sweep.name] if sweep else []
-        self.labels = [[f"{value:.12g}"] for value in sweep.values] if sweep else [[]]
+        self.results, sweeps = results, results.sweeps
+        self.name = [sweep.name for sweep in sweeps]
+        self.labels = list(itertools.product(*([f"{x:.12g}" for x in s.values] for s in sweeps)))
         self.label_width = [max(map(len, x)) for x in zip(self.name, *self.labels, strict=True)]
         self.widths: list[int] = []
 

@@ -17,8 +17,8 @@ from ._results_text import Text
 
 
 def _where(results: Results, index: int) -> str:
-    sweep = results.sweep
-    return f"at {sweep.name}={sweep.values[index]:.12g}, " if sweep else ""
+    values = ", ".join(f"{name}={value:.12g}" for name, value in results.swept_at(index).items())
+    return values and f"at {values}, "
 
 
 @contextmanager
@@ -34,8 +34,8 @@ def _naming_the_point(results: Results, index: int) -> Iterator[None]:
 
 def _check(results: Results) -> None:
     """The ends of a sweep vouch for all of it, as no dimension falls when a parameter grows."""
-    cutoffs = []
-    for index in sorted({0, results.planned - 1}):
+    cutoffs, row = [], (1, *results.shape)[-1]
+    for index in sorted({0, row - 1, results.planned - row, results.planned - 1}):
         with _naming_the_point(results, index):
             cutoffs += results.job.check(results.parameters_at(index))
     results.cutoffs = list(dict.fromkeys(cutoffs))
@@ -48,10 +48,15 @@ def _solve_points(
 ) -> None:
     """Print each point when it is finished, and warn of each cutoff where it is first too low."""
     terminal, told = sys.stderr.isatty(), set()
-    with progress(results.planned, "sweep", "points", terminal and bool(results.sweep)) as bar:
+    row = results.shape[-1] if len(results.shape) == 2 else results.planned
+    start = next_row = None  # the states of the point before, and of the first in its row
+    with progress(results.planned, "sweep", "points", terminal and bool(results.sweeps)) as bar:
         for index in range(results.planned):
             with _naming_the_point(results, index):
-                point = results.job.solve(results.parameters_at(index), terminal)
+                start = start if index % row else next_row
+                point, start = results.job.solve(results.parameters_at(index), start, terminal)
+            if index % row == 0 and index + row < results.planned:
+                next_row = start
             results.points.append(point)
             if keep:
                 keep()

@@ -1,6 +1,7 @@
-"""Evenly spaced values, and the sweep of one parameter over them."""
+"""Evenly spaced values, and the sweeps of parameters over them."""
 
 import copy
+import math
 import re
 from argparse import ArgumentTypeError
 from collections.abc import Callable, Sequence
@@ -70,3 +71,15 @@ class Sweep:
             holder = holder[key]
         holder[last] = value
         return result
+
+
+def parse_sweeps(given: Sequence[Sequence[str]], parameters: Parameters) -> list[Sweep]:
+    """None, one, or the two sides of a grid."""
+    if len(given) > 2:
+        raise ValueError(f"argument --sweep: may be given at most twice, not {len(given)} times")
+    sweeps = [Sweep.parse(texts, parameters) for texts in given]
+    if len({sweep.name for sweep in sweeps}) < len(sweeps):
+        raise ValueError(f"argument --sweep: {sweeps[0].name} is given twice")
+    if (count := math.prod(len(sweep.values) for sweep in sweeps)) > _MOST_VALUES:
+        raise ValueError(f"argument --sweep: a grid has at most {_MOST_VALUES} points, not {count}")
+    return sweeps

@@ -6,7 +6,7 @@ from functools import partial
 from ._arguments import Commands, Parser, path_ending, real_number, whole_number
 from ._figure import add_plot_option
 from ._keywords import MODELS, ModelFlags
-from ._sweep import Sweep, spaced
+from ._sweep import parse_sweeps, spaced
 
 _BROADENING = 0.02
 _LEAST_BROADENING = 1e-100  # the height of a line stays far within float64
@@ -40,7 +40,7 @@ def _add_options(parser: Parser) -> None:
         nargs=4,
         action="append",
         metavar=("NAME", "START", "STOP", "COUNT"),
-        help="solve at COUNT values of one parameter, both ends included",
+        help="solve at COUNT values of one parameter, both ends included; twice for a grid",
     )
     parser.add_argument(
         "--absorption",
@@ -65,11 +65,9 @@ def _add_options(parser: Parser) -> None:
 
 
 def run(model: ModelFlags, arguments: Namespace) -> None:
-    parameters, sweep = model.parameters(arguments), None
-    if arguments.sweep:
-        if len(arguments.sweep) > 1:
-            raise ValueError("argument --sweep: only one parameter can be swept")
-        sweep = Sweep.parse(arguments.sweep[0], parameters)
+    parameters = model.parameters(arguments)
+    sweeps = parse_sweeps(arguments.sweep or [], parameters)
+    for sweep in sweeps:
         parameters = sweep.at(parameters, sweep.values[0])
     frequencies = arguments.absorption and spaced("--absorption", arguments.absorption)
     if frequencies and arguments.mpi:
@@ -93,4 +91,4 @@ def run(model: ModelFlags, arguments: Namespace) -> None:
 
         kind = DistributedJob
     job = kind(model.function, arguments.states, frequencies, arguments.broadening or _BROADENING)
-    solve(Results(job, parameters, sweep), arguments)
+    solve(Results(job, parameters, sweeps), arguments)
