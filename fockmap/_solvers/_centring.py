@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -48,7 +48,7 @@ def _without_constant(H: Operator) -> Iterator[tuple[Operator, float]]:
     """
     first = float(H._map.matrix(range(1))[0, 0].real)
     yield H - first, first
-    whole = getattr(H.space, "parent", H.space)
+    whole: Any = getattr(H.space, "parent", H.space)
     for on, (n, m) in enumerate(H.space._ordering.factors):
         if n:
             each = first / n

@@ -2,8 +2,10 @@
 
 import ctypes
 import functools
+import os
 import queue
 import weakref
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -138,18 +140,29 @@ class SparseLU:
     """The factors from `scipy.sparse.linalg.splu`, which takes the same arguments.
 
     SciPy frees SuperLU's memory only on the thread that allocated it. So that thread stays, and
-    drops the factors when this object goes.
+    drops the factors when this object goes, at exit too. That is waited for, since factors that
+    outlive their thread make SciPy leave an error behind, which spoils Python's exit status.
     """
 
     def __init__(self, matrix: Any, **options: Any) -> None:
         held: list[Any] = []
         gone: queue.SimpleQueue[None] = queue.SimpleQueue()
         self._held = held
-        weakref.finalize(self, gone.put, None).atexit = False
+        dropped: queue.SimpleQueue[None] = queue.SimpleQueue()
+        process = os.getpid()
+
+        def release() -> None:
+            gone.put(None)
+            if held and os.getpid() == process:
+                with suppress(queue.Empty):
+                    dropped.get(timeout=1)
 
         def drop() -> None:
             gone.get()
             held.clear()
+            dropped.put(None)
+
+        weakref.finalize(self, release)
 
         on_own_thread(lambda: held.append(scipy.sparse.linalg.splu(matrix, **options)), drop)
 

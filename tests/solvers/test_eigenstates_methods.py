@@ -1,5 +1,8 @@
 """Each method behind `eigenstates`, with `near` and `start`, against closed forms and NumPy."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -194,3 +197,14 @@ def test_bad_input(options, error, words):
     with pytest.raises(error, match=words) as caught:
         eigenstates(H, 2, **options)
     assert caught.type is error
+
+
+def test_python_exits_cleanly_with_sparse_factors_alive():
+    program = """
+import scipy.sparse
+from fockmap._support._linalg import SparseLU
+factors = SparseLU(scipy.sparse.identity(3, format="csc"))
+print(factors.nnz > 0)
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "True\n", "")

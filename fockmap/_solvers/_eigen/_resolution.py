@@ -31,7 +31,8 @@ def require_resolved(row: Row, values: Array, states: Array, request: Request, m
         centre, radius = entries[~others].sum() - value, np.abs(entries[others]).sum()
         scale = radius + abs(centre)
         error = abs(centre + entries[others] @ state[columns[others]] / state[i])
-        rounding = 16 * EPS * abs(value) + (0 if radius else 1e-22 * request.size)
+        # A row that leads nowhere has no scale of its own.
+        rounding = 16 * EPS * (abs(value) + (0 if radius else request.size))
         if scale < 1e-5 * request.size and error > most * scale + rounding:
             raise Stuck(
                 f"H's low energies, which differ by about {scale * request.unit:.2g}, are not "
