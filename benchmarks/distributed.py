@@ -11,7 +11,7 @@ HTC = {"cavity": 2, "exciton": 2, "vibration": 0.2, "displacement": 1, "coupling
 JOBS = {  # the function, the model, and how many pairs of runs
     "to_petsc": ("to_petsc", "Holstein-Tavis-Cummings", 5),
     "dicke": ("to_petsc", "Dicke", 3),
-    "eigenstates": ("eigenstates", "Holstein-Tavis-Cummings", 1),
+    "eigenstates": ("eigenstates", "Holstein-Tavis-Cummings", 3),
 }
 
 
