@@ -125,7 +125,7 @@ def interior(shapes: tuple = ((99, 99), (315, 315), (999, 99), (2499, 39))) -> N
         )
 
 
-def grid(sizes: tuple = (20, 30), every: int = 13) -> None:
+def grid(sizes: tuple = (20, 30), every: int = 19) -> None:
     """Four states on an 11 x 21 grid. Each `every`-th point is timed, from its neighbour."""
     heading("grid, n = photons", "s a point", "without start", "with eigsh", "its time / ours")
     points = [(a, b) for a in np.linspace(0, 1, 11) for b in np.linspace(0, 2, 21)]
