@@ -42,6 +42,8 @@ _LATER = {
     "fortran": ".fortran",
     "models": ".models",
     "spectrum": "._solvers",
+    "Irrep": "._spaces",
+    "shapes": "._spaces",
     "Operator": "._spaces",
     "ProductSpace": "._spaces",
     "Sector": "._spaces",
@@ -52,7 +54,7 @@ if _TYPE_CHECKING:
     from . import fortran, models
     from ._open import Lindblad
     from ._solvers import Evolution, eigenstates, evolve, spectrum
-    from ._spaces import Operator, ProductSpace, Sector, SymmetricSpace
+    from ._spaces import Irrep, Operator, ProductSpace, Sector, SymmetricSpace, shapes
 else:
 
     def __getattr__(name: str) -> object:
@@ -72,6 +74,7 @@ __all__ = [
     "ConvergenceError",
     "CutoffWarning",
     "Evolution",
+    "Irrep",
     "Lindblad",
     "Operator",
     "ProductSpace",
@@ -91,6 +94,7 @@ __all__ = [
     "ratios",
     "ratiosall",
     "set_workers",
+    "shapes",
     "sizes",
     "spectrum",
     "unrank",

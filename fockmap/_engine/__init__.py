@@ -2,6 +2,7 @@
 
 An `Ordering` says which states there are. An `Expression` is an operator as it was written, in
 terms of `Polynomial`s. An `Evaluation` joins the two, and is the `LinearMap` that solvers see.
+A `Stack` is the ordering for other exchange symmetries; `_irreps/__init__.py` explains it.
 """
 
 from ._action import Action
@@ -10,6 +11,19 @@ from ._building import loses_digits
 from ._conditions import MOST_CHARGE, Condition
 from ._evaluation import Evaluation
 from ._expression import Expression, require_bounded
+from ._irreps import (
+    Shape,
+    Stack,
+    every_shape,
+    irrep_dim,
+    jumps,
+    log_multiplicities,
+    multiplicity,
+    partitions,
+    split,
+    with_shapes,
+    without_box,
+)
 from ._linear import LinearMap, Multiply
 from ._ordering import Factors, Ordering, indices, pieces
 from ._parts import remaining, removed
@@ -31,14 +45,22 @@ __all__ = [
     "Multiply",
     "Ordering",
     "Polynomial",
+    "Shape",
+    "Stack",
     "cancelled",
     "conserves",
     "diagonal_matrix",
+    "every_shape",
     "indices",
+    "irrep_dim",
+    "jumps",
+    "log_multiplicities",
     "loosened",
     "loses_digits",
+    "multiplicity",
     "narrowed",
     "pairwise",
+    "partitions",
     "pieces",
     "power",
     "remaining",
@@ -46,8 +68,11 @@ __all__ = [
     "require_bounded",
     "restricted",
     "scaled",
+    "split",
     "stored_multiplier",
     "times",
     "two_body",
     "vanishes",
+    "with_shapes",
+    "without_box",
 ]

@@ -33,6 +33,10 @@ class Action:
     def __init__(self, terms: Polynomial, ordering: Ordering) -> None:
         self._given, self.ordering = terms, ordering
 
+    def of(self, terms: Polynomial) -> "Action":
+        """Other terms, on the same states."""
+        return Action(terms, self.ordering)
+
     @lazy
     def terms(self) -> Polynomial:
         return self._given.unpaired()
@@ -98,6 +102,9 @@ class Action:
         _assembly.count(self.ordering.layout, self._moves, rows, lengths)
         return lengths
 
+    def _fill(self, rows: Array, columns: Array, data: Array) -> None:
+        _assembly.fill(self.ordering.layout, self._moves, rows, columns, data)
+
     @lazy
     def _row_plan(self) -> Plan | None:
         """For ranges of rows, where blocks save time. Any range then has the same bits."""
@@ -108,7 +115,7 @@ class Action:
 
     def csr(self, rows: range | Array) -> Any:
         """Those rows: a first pass counts their entries, and a second writes them in place."""
-        layout, moves, kind = self.ordering.layout, self._moves, self.terms.values.dtype
+        layout, kind = self.ordering.layout, self.terms.values.dtype
         what = f"a sparse matrix of {len(rows)} rows"
         if len(rows) > 256:
             guess = self._lengths(self.ordering.sample(rows)).mean() * 0.9
@@ -134,7 +141,7 @@ class Action:
             part = slice(ends[a], ends[b])
             out = columns[part], data[part].view(float)
             if not plan:
-                _assembly.fill(layout, moves, indices(rows[a:b]), *out)
+                self._fill(indices(rows[a:b]), *out)
             elif len(out[0]):
                 plan.fill(len(self.terms), int(rows[a]), int(rows[a]) + b - a, *out)
 
@@ -150,9 +157,7 @@ class Action:
 
     @lazy
     def _diagonal_parts(self) -> "list[Action]":
-        return [
-            Action(part, self.ordering) for part in _split(self.terms.diagonal(), self.ordering)
-        ]
+        return [self.of(part) for part in _split(self.terms.diagonal(), self.ordering)]
 
     @lazy
     def _level_weights(self) -> Array | None:
@@ -178,7 +183,7 @@ class Action:
         """An upper bound on the spectral norm, from the largest sums of a row and of a column."""
         mirrored = self.terms.adjoint()
         differs = Polynomial.total([self.terms, mirrored.scaled(-1.0)])
-        adjoint = Action(mirrored, self.ordering) if differs else self
+        adjoint = self.of(mirrored) if differs else self
         return math.sqrt(self.gershgorin[2]) * math.sqrt(adjoint.gershgorin[2])
 
     @lazy

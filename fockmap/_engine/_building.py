@@ -7,6 +7,7 @@ from ._algebra import staying
 from ._conditions import Condition
 from ._expanding import FEW_SUBSYSTEMS, may_cancel, simplified
 from ._expression import Chain, Expression
+from ._irreps import PatternAction, Stack, lowered, one_mover
 from ._nesting import Task, finish
 from ._nodes import Diagonal, Embedding, Leaf, Node, Sum, Widened
 from ._ordering import Ordering
@@ -17,10 +18,17 @@ _KEPT_BYTES = 1 << 27  # of diagonals, beyond the first two
 _SHORT = 1 << 21  # states
 
 
-def build(expression: Expression, ordering: Ordering) -> Node:
-    """The root. Each distinct link has one node for each ordering in which it acts."""
-    expression = simplified(expression, ordering)
-    builder = _Builder(ordering)
+def build(expression: Expression, ordering: Ordering, *, signless: bool = False) -> Node:
+    """The root. Each distinct link has one node for each ordering in which it acts.
+
+    If `signless`, positive terms have positive elements in irreps too.
+    """
+    if isinstance(ordering, Stack):
+        expression = simplified(expression, ordering, lambda terms: one_mover(terms, ordering))
+        expression = lowered(expression, ordering)
+    else:
+        expression = simplified(expression, ordering)
+    builder = _Builder(ordering, signless)
     if expression.is_polynomial and not _from_counts(expression.terms, ordering):
         return Leaf(builder.action(expression, ordering))
     return finish(builder.node(expression, ordering))
@@ -39,7 +47,8 @@ def _from_counts(terms: Polynomial, ordering: Ordering) -> bool:
 
 
 class _Builder:
-    def __init__(self, ordering: Ordering) -> None:
+    def __init__(self, ordering: Ordering, signless: bool) -> None:
+        self._signless = signless
         self._orderings = {ordering: ordering}  # equal ones must share their tables
         self._nodes: dict[tuple[Expression, int], Node] = {}
         self._actions: dict[tuple[Expression, int], Action] = {}
@@ -51,7 +60,11 @@ class _Builder:
     def action(self, expression: Expression, ordering: Ordering) -> Action:
         key = expression, id(ordering)
         if key not in self._actions:
-            self._actions[key] = Action(staying(expression.terms, ordering), ordering)
+            terms = staying(expression.terms, ordering)
+            if isinstance(ordering, Stack):
+                self._actions[key] = PatternAction(terms, ordering, self._signless)
+            else:
+                self._actions[key] = Action(terms, ordering)
         return self._actions[key]
 
     def node(self, expression: Expression, ordering: Ordering) -> Task[Node]:

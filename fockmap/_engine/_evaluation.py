@@ -174,7 +174,7 @@ class Evaluation:
         low = high = 0.0
         if isinstance(first := self._root.first, Leaf):
             part = Polynomial.total([first.action.terms, first.action.terms.adjoint()]).scaled(0.5)
-            low, high, _ = Action(part, self.ordering).gershgorin
+            low, high, _ = first.action.of(part).gershgorin
         more = _finite(finish(self._root.norm_of_chains()))
         return low - more, high + more
 

@@ -6,6 +6,7 @@ factors in turn would meet.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse
@@ -129,8 +130,12 @@ def _expansion(left: Polynomial, right: Polynomial, ordering: Ordering) -> Polyn
     return terms if len(terms.unpaired()) <= 2 * (len(left) + len(right)) + 16 else None
 
 
-def simplified(expression: Expression, ordering: Ordering) -> Expression:
-    """The same operator, with those products multiplied out that gain by it in this ordering."""
+def simplified(
+    expression: Expression,
+    ordering: Ordering,
+    wanted: Callable[[Polynomial], bool] = lambda terms: True,
+) -> Expression:
+    """The same operator, with those products multiplied out that gain by it and are `wanted`."""
     joined: dict[tuple[Expression, Expression], Expression | None] = {}
 
     def join(left: Expression, right: Expression) -> Expression | None:
@@ -138,7 +143,7 @@ def simplified(expression: Expression, ordering: Ordering) -> Expression:
             terms = None
             if left.is_polynomial and right.is_polynomial:
                 terms = _expansion(left.terms, right.terms, ordering)
-            joined[left, right] = None if terms is None else Expression(terms)
+            joined[left, right] = Expression(terms) if terms is not None and wanted(terms) else None
         return joined[left, right]
 
     def visit(expression: Expression, known: dict[Expression, Expression]) -> Expression:

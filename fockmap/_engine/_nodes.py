@@ -18,7 +18,6 @@ from ._expression import Expression, Magnitude
 from ._linear import Multiply
 from ._nesting import Task
 from ._ordering import Ordering, indices, pieces
-from ._widening import positions
 
 Rows = range | Array  # ascending
 ProductOf = Callable[[Action], Multiply]
@@ -230,9 +229,9 @@ class Widened:
 
     def rows(self, rows: Rows, most: float) -> Task[Any]:
         narrow, wide = self._embedding.narrow, self._embedding.wide
-        matrix = yield self._inner.rows(positions(narrow, wide, indices(rows)), most)
+        matrix = yield self._inner.rows(narrow.positions(wide, indices(rows)), most)
         matrix, used = _sparse.squeezed(matrix)
-        columns = positions(wide, narrow, used)[matrix.indices]
+        columns = wide.positions(narrow, used)[matrix.indices]
         inside = columns >= 0
         ends = np.concatenate([[0], np.cumsum(inside)])[matrix.indptr]
         return _sparse.csr(matrix.data[inside], columns[inside], ends, narrow.dim)
@@ -253,7 +252,7 @@ class Embedding:
     @lazy
     def places(self) -> Array:
         _memory.require(16 * self.narrow.dim, "a product that leaves its sector")
-        return positions(self.narrow, self.wide, indices(range(self.narrow.dim)))
+        return self.narrow.positions(self.wide, indices(range(self.narrow.dim)))
 
 
 def _pass(entries: float) -> float:

@@ -110,6 +110,14 @@ class Ordering:
         _walking.rank(self.layout, indices(levels), indices(counts), index)
         return index
 
+    def positions(self, target: "Ordering", index: Array) -> Array:
+        """Where those states stand in another ordering of the same factors and kind, or -1."""
+        found = np.empty(len(index), np.int64)
+        for start in range(0, len(index), self.chunk):
+            part = slice(start, start + self.chunk)
+            found[part] = target.rank(*self.occupied(index[part]))
+        return found
+
     @property
     def chunk(self) -> int:
         """How many states to pass to `occupied` at a time."""

@@ -16,6 +16,7 @@ from .._support._inputs import Array
 from ._building import build
 from ._expanding import may_cancel, simplified
 from ._expression import Chain, Expression, Magnitude
+from ._irreps import lowered
 from ._nesting import finish
 from ._nodes import Embedding, Node
 from ._ordering import Ordering, pieces
@@ -114,8 +115,11 @@ def _within_rounding(
     `times` multiplies a node by x, or by |x|.
     """
 
+    expression = lowered(expression, ordering)  # its minus signs must not enter the sizes
+
     def sizes(slack: float) -> Array:
-        return times(build(_absolute(expression, ordering, slack), ordering), True).real
+        bound = _absolute(expression, ordering, slack)
+        return times(build(bound, ordering, signless=True), True).real
 
     found = np.abs(times(build(expression, ordering), False))
     if not found.any():

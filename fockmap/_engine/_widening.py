@@ -4,9 +4,6 @@ import dataclasses
 import itertools
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
-from .._support._inputs import Array
 from ._conditions import Condition
 from ._expression import Expression
 from ._ordering import Ordering
@@ -150,12 +147,3 @@ def segments(
             lacking = (_union(need[i + 1 : j], condition.modulus) for need, condition in pairs)
             wide = j > i + 1 and widened(ordering, lacking)
             yield piece[i:j], wide or ordering
-
-
-def positions(source: Ordering, target: Ordering, index: Array) -> Array:
-    """Where those states of `source` stand in `target`, or -1."""
-    found = np.empty(len(index), np.int64)
-    for start in range(0, len(index), source.chunk):
-        part = slice(start, start + source.chunk)
-        found[part] = target.rank(*source.occupied(index[part].astype(np.int64)))
-    return found

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine import NONE, Expression, Ordering, Polynomial, conserves, indices, pieces
+from .._engine import NONE, Expression, Ordering, Polynomial, Stack, conserves, indices, pieces
 from .._spaces import (
     Operator,
     ProductSpace,
@@ -47,6 +47,8 @@ class Doubled:
 
     def __init__(self, space: WholeSpace, charges: Any, modulus: int | None) -> None:
         self.single = space._ordering
+        if isinstance(self.single, Stack):
+            raise ValueError(f"the vector form needs symmetric spaces as factors, not {space!r}")
         factors = self.single.factors
         self.sizes = [m + 1 for _, m in factors]
         if sum(n * math.log(m + 1) for n, m in factors) > MOST_ENTROPY:

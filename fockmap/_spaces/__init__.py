@@ -7,12 +7,14 @@ from ._amplitudes import product_amplitudes, unit
 from ._charges import per_level
 from ._cutoffs import top_operators, warn_of_cutoffs
 from ._operator import Operator, as_operator
+from ._patterns import shapes
 from ._reduced import Split
 from ._space import Cutoffs, Space, common_space
-from ._spaces import ProductSpace, Sector, SymmetricSpace, WholeSpace
+from ._spaces import Irrep, ProductSpace, Sector, SymmetricSpace, WholeSpace
 
 __all__ = [
     "Cutoffs",
+    "Irrep",
     "Operator",
     "ProductSpace",
     "Sector",
@@ -24,6 +26,7 @@ __all__ = [
     "common_space",
     "per_level",
     "product_amplitudes",
+    "shapes",
     "top_operators",
     "unit",
     "warn_of_cutoffs",

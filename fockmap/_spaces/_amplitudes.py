@@ -10,32 +10,25 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy.special
 
-from .._engine import Ordering, indices
+from .._engine import Ordering, Stack, indices
 from .._support import _inputs, _memory
 from .._support._checks import brief
 from .._support._inputs import Array
+from .._support._stirling import stirling_rest
 from .._support._threads import run_chunks
 
 _FAR = -20  # the log of a sector's largest amplitude, below which logs have lost digits
-_FEW = np.arange(16)
-_STIRLING_REST = scipy.special.gammaln(_FEW + 1) - scipy.special.xlogy(_FEW, _FEW) + _FEW
 
 
 def _log_poisson(count: Array, mean: Array, log_mean: Array) -> Array:
     """ln(mean^count exp(-mean) / count!), for count > 0. A tiny mean may have underflowed."""
     x = np.maximum(count, 1).astype(float)
-    s = 1 / (x * x)
-    series = (1 / 12 - s * (1 / 360 - s * (1 / 1260 - s * (1 / 1680 - s / 1188)))) / x
-    rest = np.where(
-        count < 16, _STIRLING_REST[np.minimum(count, 15)], 0.5 * np.log(2 * np.pi * x) + series
-    )
     near = (mean > x / 4) & (mean < 4 * x)
     log_ratio = np.where(
         near, np.log1p((x - mean) / np.where(near, mean, x + mean)), np.log(x) - log_mean
     )
-    result: Array = (x - mean) - x * log_ratio - rest
+    result: Array = (x - mean) - x * log_ratio - stirling_rest(count)
     return result
 
 
@@ -69,10 +62,25 @@ def _log_sizes(v: Array) -> Array:
         return np.where(sizes > 1e-300, np.log(sizes), logs + (np.log(sizes.max()) - logs.max()))
 
 
-def factor_state(name: str, given: Any, n: int, m: int) -> Array:
-    """A user's state of one subsystem, or of all n together."""
+def _irrep(ordering: Ordering, on: int) -> Stack | None:
+    """The factor, unless it is symmetric."""
+    if isinstance(ordering, Stack) and len(ordering.shapes[on][0]) > 1:
+        return ordering.factor(on)
+    return None
+
+
+def factor_state(name: str, given: Any, ordering: Ordering, on: int) -> Array:
+    """A user's state of one subsystem of a factor, or of all of them together."""
+    n, m = ordering.factors[on]
     v, size = _inputs.array(name, given), m + 1
-    if v.shape not in ((size,), (size, 1)):
+    if irrep := _irrep(ordering, on):
+        size = irrep.dim
+        if v.shape not in ((size,), (size, 1)):
+            raise ValueError(
+                f"{name} must have shape ({brief(size)},), not {v.shape}: it is the state of the "
+                "whole irrep, since subsystems that are all in one state are symmetric"
+            )
+    elif v.shape not in ((size,), (size, 1)):
         size = Ordering(((n, m),)).dim
         if v.shape not in ((size,), (size, 1)):
             whole = f", or ({brief(size)},) for all {n} subsystems together" * (size != m + 1)
@@ -91,10 +99,12 @@ class _Levels:
 
     def __init__(self, ordering: Ordering, vectors: list[Array], anchor: Array | None) -> None:
         logs, means, values, self.offset = [], [], [], 0.0
-        self.collective = []  # the first level, ordering and state of factors given as a whole
-        for (n, m), first, v in zip(ordering.factors, ordering.starts, vectors, strict=False):
-            if len(v) != m + 1:
-                self.collective.append((first, Ordering(((n, m),)), _log_sizes(v), _phases(v)))
+        self.collective = []  # the position, ordering and state of factors given as a whole
+        self.ordering = ordering
+        for on, ((n, m), v) in enumerate(zip(ordering.factors, vectors, strict=True)):
+            if (irrep := _irrep(ordering, on)) or len(v) != m + 1:
+                factor = irrep or Ordering(((n, m),))
+                self.collective.append((on, factor, _log_sizes(v), _phases(v)))
                 n, v = 0, np.ones(m + 1)
             values.append(v)
             with np.errstate(under="ignore"):
@@ -110,8 +120,8 @@ class _Levels:
         self.tilts: dict[int, float] = {}  # what each subsystem beyond the anchor's count adds
         if anchor is not None:
             self.whole, self.mean = anchor, anchor.astype(float)
-            for first, factor, _, _ in self.collective:
-                self.whole[first : first + factor.starts[-1]] = 0
+            for on, _, _, _ in self.collective:
+                self.whole[ordering.starts[on] : ordering.starts[on + 1]] = 0
             for level in np.flatnonzero(self.whole).tolist():
                 self.tilts[level] = self.log_mean[level] - math.log(anchor[level])
                 self.log_mean[level] = math.log(anchor[level])
@@ -133,12 +143,17 @@ class _Levels:
             phases = phases * np.where(counts > 0, turns, 1)
         return np.where(counts > 0, logs, 0), phases
 
-    def of(self, levels: Array, counts: Array) -> tuple[Array, Array]:
+    def of(self, states: Array) -> tuple[Array, Array]:
         """Half the log of each state's probability, and its phase."""
-        parts = []
-        for first, factor, sizes, turns in self.collective:
+        parts, ordering = [], self.ordering
+        levels, counts = ordering.occupied(states)
+        for on, factor, sizes, turns in self.collective:
+            first = ordering.starts[on]
             own = (levels >= first) & (levels < first + factor.starts[-1])
-            index = factor.rank(np.where(own, levels - first, 0), np.where(own, counts, 0))
+            if isinstance(ordering, Stack) and isinstance(factor, Stack):
+                index = ordering.positions_in_factor(on, factor, states)
+            else:
+                index = factor.rank(np.where(own, levels - first, 0), np.where(own, counts, 0))
             parts.append((sizes[index], turns[index]))
             counts = np.where(own, 0, counts)
         if self.tables is None:
@@ -166,7 +181,7 @@ def _fill(psi: Array, ordering: Ordering, factors: _Levels) -> float:
     scales = np.empty(-(-len(psi) // chunk))
 
     def fill(a: int, b: int) -> None:
-        logs, phases = factors.of(*ordering.occupied(indices(range(a, b))))
+        logs, phases = factors.of(indices(range(a, b)))
         scale = scales[a // chunk] = logs.max()
         with np.errstate(under="ignore"):
             psi[a:b] = phases * np.exp(logs - scale) if scale > -np.inf else 0

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._engine import Ordering
+from .._engine import Ordering, Stack
 from .._support import _memory
 from .._support._checks import integer_array
 from .._support._inputs import Array
 from .._support._threads import run_chunks
+from . import _patterns
 
 
 def _checked(name: str, given: Any, n: int, m: int) -> Array:
@@ -39,7 +40,11 @@ def index(ordering: Ordering, occupations: list[tuple[str, Any]]) -> Any:
     found = np.empty(len(table), np.int64)
 
     def fill(a: int, b: int) -> None:
-        found[a:b] = ordering.rank(np.tile(np.arange(end, dtype=np.int64), (b - a, 1)), table[a:b])
+        if isinstance(ordering, Stack):
+            found[a:b] = _patterns.located(ordering, table[a:b])
+        else:
+            levels = np.tile(np.arange(end, dtype=np.int64), (b - a, 1))
+            found[a:b] = ordering.rank(levels, table[a:b])
 
     run_chunks(fill, len(table), (1 << 17) // end + 1)
     if (found < 0).any():
@@ -50,17 +55,22 @@ def index(ordering: Ordering, occupations: list[tuple[str, Any]]) -> Any:
     return found.reshape(shape) if shape else int(found[0])
 
 
-def counts(ordering: Ordering, index: Any) -> tuple[Array, ...]:
-    dim, end = ordering.layout.dim, ordering.layout.end
-    given = integer_array("index", index)
-    _memory.require(8 * given.size * (end + 2), "the counts")
+def checked_index(ordering: Ordering, index: Any) -> tuple[Array, tuple[int, ...]]:
+    """A user's indices in one row, and their shape."""
+    dim, given = ordering.layout.dim, integer_array("index", index)
+    _memory.require(8 * given.size * (ordering.layout.end + 2), "the counts")
     flat = np.array(given, np.int64).reshape(-1)
     if (outside := flat[(flat < 0) | (flat >= dim)]).size:
         raise ValueError(f"index must lie in 0..{dim - 1}, not {outside[0]}")
+    return flat, given.shape
+
+
+def counts(ordering: Ordering, index: Any) -> tuple[Array, ...]:
+    (flat, shape), end = checked_index(ordering, index), ordering.layout.end
     table = np.zeros((len(flat), end + 1), np.int64)
 
     def fill(a: int, b: int) -> None:
         np.put_along_axis(table[a:b], *ordering.occupied(flat[a:b]), axis=1)
 
     run_chunks(fill, len(flat), ordering.chunk)
-    return tuple(np.split(table.reshape(*given.shape, end + 1), ordering.starts[1:], axis=-1)[:-1])
+    return tuple(np.split(table.reshape(*shape, end + 1), ordering.starts[1:], axis=-1)[:-1])

@@ -18,6 +18,7 @@ from .._support._inputs import Array
 from .._support._lazy import lazy
 from .._support._names import public
 from .._support._pickling import Rebuilt
+from . import _patterns
 from ._space import Space, common_space
 
 _QUTIP_HABITS = {"dag": ".H", "full": ".toarray()", "tr": ".trace()", "trans": ".T"}
@@ -37,6 +38,8 @@ class Operator(Rebuilt, LinearOperator):  # type: ignore[misc]
     """
 
     __array_ufunc__ = None  # so that NumPy's scalars and arrays defer to this class
+    # Version 1 multiplied out products in a sector, in a way that holds for symmetric states alone.
+    _symmetric_only = False
 
     def __init__(self, space: Space, expression: Expression) -> None:
         if not isinstance(expression, Expression):
@@ -51,10 +54,12 @@ class Operator(Rebuilt, LinearOperator):  # type: ignore[misc]
         return self._space.dim, self._space.dim
 
     def _arguments(self) -> dict[str, Any]:
-        return {"space": self._space, "expression": self._expression.stored()}
+        marks = {"symmetric_only": True} if self._symmetric_only else {}
+        return {"space": self._space, "expression": self._expression.stored(), **marks}
 
     def _rebuild(self, **given: Any) -> None:
         Operator.__init__(self, given["space"], Expression.from_stored(given["expression"]))
+        self._symmetric_only = given.get("symmetric_only", False)
 
     def _from_version_1(self, state: dict[str, Any]) -> None:
         """Its space may refer to it, and so not be restored yet."""
@@ -63,6 +68,22 @@ class Operator(Rebuilt, LinearOperator):  # type: ignore[misc]
         for number, links in state["_chains"]:
             self._expression += functools.reduce(Operator._times, links)._expression.scaled(number)
         LinearOperator.__init__(self, state["dtype"], state["shape"])
+        self._symmetric_only = hasattr(type(self._space), "parent")
+
+    def _derived(self, space: Space, expression: Expression, *others: Operator) -> Operator:
+        """An operator that is made from this one, and perhaps from others."""
+        result = Operator(space, expression)
+        result._symmetric_only = any(one._symmetric_only for one in (self, *others))
+        return result
+
+    def _in_any_symmetry(self, name: str = "the operator") -> Expression:
+        """Its expression, for use beyond the symmetric states."""
+        if self._symmetric_only:
+            raise ValueError(
+                f"{name} comes from a sector in a pickle of an earlier version, which kept only "
+                "its action on symmetric states; build it anew"
+            )
+        return self._expression
 
     @lazy
     def _map(self) -> Evaluation:
@@ -88,7 +109,7 @@ class Operator(Rebuilt, LinearOperator):  # type: ignore[misc]
         space = common_space(self._space, other._space)
         total = self._expression + other._expression
         _engine.require_bounded(total.size, total.depth)
-        return Operator(space, total)
+        return self._derived(space, total, other)
 
     def __radd__(self, other: Any) -> Any:
         return NotImplemented if isinstance(other, LinearOperator) else self.__add__(other)
@@ -106,7 +127,7 @@ class Operator(Rebuilt, LinearOperator):  # type: ignore[misc]
 
     def _scaled(self, factor: complex) -> Operator:
         scaled = _engine.scaled(self._expression, factor, self._space._ordering)
-        return Operator(self._space, scaled)
+        return self._derived(self._space, scaled)
 
     def __truediv__(self, other: Any) -> Any:
         if not _inputs.is_scalar(other):
@@ -129,7 +150,8 @@ class Operator(Rebuilt, LinearOperator):  # type: ignore[misc]
 
     def __pow__(self, power: int) -> Operator:
         power = integer("the power", power, 0, 1000)
-        return Operator(self._space, _engine.power(self._expression, power, self._space._ordering))
+        result = _engine.power(self._expression, power, self._space._ordering)
+        return self._derived(self._space, result)
 
     def dot(self, x: Any) -> Any:
         """The product A x, as `A @ x` or `A * x`.
@@ -154,17 +176,18 @@ class Operator(Rebuilt, LinearOperator):  # type: ignore[misc]
 
     def _times(self, other: Operator) -> Operator:
         space = common_space(self._space, other._space)
-        return Operator(space, _engine.times(self._expression, other._expression, space._ordering))
+        product = _engine.times(self._expression, other._expression, space._ordering)
+        return self._derived(space, product, other)
 
     @lazy
     def _adjoint_operator(self) -> Operator:
-        return Operator(self._space, self._expression.adjoint)
+        return self._derived(self._space, self._expression.adjoint)
 
     def _adjoint(self) -> Operator:
         return self._adjoint_operator
 
     def _transpose(self) -> Operator:
-        return Operator(self._space, self._expression.transposed())
+        return self._derived(self._space, self._expression.transposed())
 
     def conj(self) -> Operator:
         """The operator whose matrix is the complex conjugate of this one's."""
@@ -189,7 +212,32 @@ class Operator(Rebuilt, LinearOperator):  # type: ignore[misc]
             return self
         if not _is_part(sector, self._space):
             raise ValueError(f"sector must be a sector of {self._space!r}, not {brief(sector)}")
-        return Operator(sector, _engine.restricted(self._expression, sector._states))
+        return self._derived(sector, _engine.restricted(self._expression, sector._states))
+
+    def with_symmetry(self, shape: Any, *, on: int | None = None) -> Operator:
+        """The same operator, on the states of another exchange symmetry.
+
+        One factor of its space is replaced by `Irrep(shape, m)`. The other factors, and the charges
+        of a sector, stay as they are. The shape (n - 1, 1) gives the dark states.
+
+        Args:
+            shape: Integers that never increase and add up to the factor's n, as for `Irrep`.
+            on: The factor of a product that is meant, counting from 0.
+
+        Returns:
+            An `Operator`, whose `space` is the new space or sector.
+
+        Raises:
+            TypeError: If `shape` does not hold integers, or `on` is missing on a product.
+            ValueError: If `shape` increases, has more than m + 1 rows or has the wrong sum, or if
+                the sector has no state of that symmetry.
+        """
+        on = self._space._on(on)
+        n, m = self._space._states.factors[on]
+        space = self._space._with_shape(_patterns.checked(shape, m + 1, n), on)
+        if space == self._space:
+            return self
+        return Operator(space, self._in_any_symmetry())
 
     # Products with vectors
 

@@ -8,7 +8,8 @@ import numpy as np
 import scipy.linalg
 import scipy.special
 
-from .._engine import Action, Ordering, Polynomial, indices, pieces, remaining, removed
+from .. import _engine
+from .._engine import Action, Ordering, Polynomial, Stack, indices, pieces, remaining, removed
 from .._kernels.operators import splitting as _splitting
 from .._support import _memory, _vectors
 from .._support._inputs import Array, check_finite
@@ -34,6 +35,25 @@ def _one_subsystem(ordering: Ordering, psi: Array, on: int) -> Array:
     rho[a, b], rho[b, a] = values.conj(), values
     np.fill_diagonal(rho, rho.diagonal().real)
     return rho
+
+
+def _in_irreps(stack: Stack, psi: Array, on: int, k: int) -> Array:
+    """The mean state of one subsystem sums over the boxes that the shape can lose."""
+    if k == 0:
+        return np.array([[_vectors.dot(psi, psi).real]], psi.dtype)
+    n, m = stack.factors[on]
+    _memory.require(3 * (m + 1) ** 2 * psi.itemsize, "the density matrix of one subsystem")
+    rho = np.zeros((m + 1, m + 1), psi.dtype)
+    for box in range(max(stack.widths[on], 1)):
+        if not (weight := stack.weights(on, box)[0] / n):
+            continue
+        rest = _engine.without_box(stack, on, box)
+        for states in pieces(range(rest.dim), (1 << 21) // (m + 1) + 1):
+            part = (_engine.split(stack, on, box, rest, states) @ psi).reshape(-1, m + 1)
+            with _vectors.serial_blas():
+                rho += weight * (part.T @ part.conj())
+    mean: Array = (rho + rho.conj().T) / 2
+    return mean
 
 
 class Split:
@@ -106,6 +126,8 @@ def _by_transitions(ordering: Ordering, on: int, k: int) -> bool:
 
 
 def _of_part(ordering: Ordering, psi: Array, on: int, k: int) -> Array:
+    if isinstance(ordering, Stack):
+        return _in_irreps(ordering, psi, on, k)
     if _by_transitions(ordering, on, k):
         return _one_subsystem(ordering, psi, on)
     size = binomial(k + ordering.factors[on][1], k)
@@ -135,8 +157,8 @@ def entropy(ordering: Ordering, psi: Array, on: int, k: int) -> float:
     """Both sides of a pure state have the same weights, so the smaller one is diagonalised."""
 
     def smaller_side(x: Array) -> Array:
-        if _by_transitions(ordering, on, k):
-            return _one_subsystem(ordering, x, on)
+        if isinstance(ordering, Stack) or _by_transitions(ordering, on, k):
+            return _of_part(ordering, x, on, k)
         split = Split(ordering, x, on, k, narrow=True)
         return split.of_rest() if split.rows < split.columns else split.of_part()
 

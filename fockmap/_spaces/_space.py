@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine import Ordering
+from .._engine import Factors, Ordering, Shape, Stack
 from .._support import _inputs, _memory
 from .._support._checks import integer
 from .._support._inputs import Array
@@ -48,11 +48,23 @@ class Space(Rebuilt):
         """The space of which this is a sector, or else itself."""
         return self
 
+    def _with_shape(self, shape: Shape, on: int) -> Space:
+        """With that irrep in place of one factor, and the same charges and cutoffs."""
+        raise NotImplementedError
+
+    def _symmetric_factors(self) -> Factors:
+        if isinstance(self._states, Stack):
+            raise ValueError(
+                "only symmetric states have one place in the full space; it holds many copies of "
+                f"the states of {self!r}"
+            )
+        return self._states.factors
+
     def _dims(self) -> list[int]:
         return [self.dim]
 
     def _on(self, on: int | None) -> int:
-        last = len(self._ordering.factors) - 1
+        last = len(self._states.factors) - 1
         if on is None and last:
             raise TypeError(f"on must say which factor is meant, from 0 to {last}")
         return integer("on", 0 if on is None else on, 0, last)
@@ -78,7 +90,7 @@ class Space(Rebuilt):
         Raises:
             TypeError: The counts are not integers, or are not given once for each factor.
             ValueError: They have the wrong length, are negative, do not add up to n, or describe
-                a state outside the sector.
+                a state outside the sector. In an `Irrep`, no state or several may have them.
             OverflowError: The space has more states than int64 can index.
         """
         return _occupations.index(self._ordering, self._one_each("occupations", occupations))
@@ -132,6 +144,7 @@ class Space(Rebuilt):
         Args:
             *v: For each factor, the m + 1 amplitudes of one subsystem. They need not be normalised.
                 A vector of `factor.dim` amplitudes gives the state of the whole factor instead.
+                An `Irrep` that is not symmetric takes only that.
 
         Returns:
             A vector of `dim` amplitudes with norm 1. It is real if every `v` is.
@@ -143,8 +156,8 @@ class Space(Rebuilt):
             MemoryError: The vector does not fit in memory.
         """
         vectors = [
-            _amplitudes.factor_state(*named, *factor)
-            for named, factor in zip(self._one_each("v", v), self._ordering.factors, strict=True)
+            _amplitudes.factor_state(*named, self._ordering, on)
+            for on, named in enumerate(self._one_each("v", v))
         ]
         psi, scale = _amplitudes.product_amplitudes(self._ordering, vectors)
         if scale == -np.inf:
@@ -169,7 +182,7 @@ class Space(Rebuilt):
             ValueError: `psi` has the wrong length or is not finite.
             MemoryError: The full space does not fit in memory.
         """
-        return _full_space.expand(self._ordering.factors, _inputs.vector("psi", psi, self.dim))
+        return _full_space.expand(self._symmetric_factors(), _inputs.vector("psi", psi, self.dim))
 
     def project(self, full: Any) -> Array:
         """The part of a vector of the full space that lies in this space: the adjoint of `expand`.
@@ -184,18 +197,21 @@ class Space(Rebuilt):
             ValueError: `full` has the wrong length or is not finite.
             MemoryError: The full space does not fit in memory.
         """
-        factors = self._ordering.factors
+        factors = self._symmetric_factors()
         return _full_space.project(factors, _inputs.vector("full", full, _full_space.size(factors)))
 
     def _split(self, psi: Any, k: int, on: int | None) -> tuple[Ordering, Array, int, int]:
         on = self._on(on)
         k = integer("k", k, 0, self._ordering.factors[on][0])
+        if k > 1 and isinstance(self._ordering, Stack):
+            raise ValueError(f"k must be 0 or 1 in a space that is not symmetric, not {k}")
         return self._ordering, _inputs.vector("psi", psi, self.dim, finite=False), on, k
 
     def reduced_density_matrix(self, psi: Any, k: int = 1, *, on: int | None = None) -> Array:
         r"""The state of k subsystems, $\mathrm{Tr}_{\mathrm{rest}} |\psi\rangle\langle\psi|$.
 
-        The trace is over the other subsystems of their factor, and over all other factors.
+        The trace is over the other subsystems of their factor, and over all other factors. In a
+        space with an `Irrep`, k is at most 1, and the state is the mean over the subsystems.
 
         Args:
             psi: A vector of `dim` amplitudes.

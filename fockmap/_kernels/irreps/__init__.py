@@ -1,0 +1,1 @@
+"""Gelfand-Tsetlin patterns: their counting table, and matrix elements between them."""
