@@ -2,10 +2,9 @@
 
 import ctypes
 import functools
-import os
 import queue
+import threading
 import weakref
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -140,31 +139,36 @@ class SparseLU:
     """The factors from `scipy.sparse.linalg.splu`, which takes the same arguments.
 
     SciPy frees SuperLU's memory only on the thread that allocated it. So that thread stays, and
-    drops the factors when this object goes, at exit too. That is waited for, since factors that
-    outlive their thread make SciPy leave an error behind, which spoils Python's exit status.
+    drops the factors when this object goes, at exit too. Its end is waited for, since a thread cut
+    off at exit makes SciPy leave an error behind, which spoils Python's exit status.
     """
 
     def __init__(self, matrix: Any, **options: Any) -> None:
         held: list[Any] = []
         gone: queue.SimpleQueue[None] = queue.SimpleQueue()
         self._held = held
-        dropped: queue.SimpleQueue[None] = queue.SimpleQueue()
-        process = os.getpid()
+        owners: list[threading.Thread] = []
+
+        caller = threading.current_thread()
 
         def release() -> None:
             gone.put(None)
-            if held and os.getpid() == process:
-                with suppress(queue.Empty):
-                    dropped.get(timeout=1)
+            for owner in owners:
+                if owner is not threading.current_thread():
+                    owner.join(1)
+
+        def factorise() -> None:
+            held.append(scipy.sparse.linalg.splu(matrix, **options))
+            if threading.current_thread() is not caller:
+                owners.append(threading.current_thread())
 
         def drop() -> None:
             gone.get()
             held.clear()
-            dropped.put(None)
 
         weakref.finalize(self, release)
 
-        on_own_thread(lambda: held.append(scipy.sparse.linalg.splu(matrix, **options)), drop)
+        on_own_thread(factorise, drop)
 
     @property
     def nnz(self) -> int:
