@@ -1,5 +1,6 @@
 """Solve a model at one set of parameters. Nothing here prints or writes."""
 
+import dataclasses
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -35,10 +36,18 @@ class Job:
     states: int
     frequencies: list[float] | None
     broadening: float
+    shape: list[int] | None  # of the emitters
 
     def model(self, parameters: Parameters) -> _models.Model:
         model: _models.Model = getattr(_models, self.function)(**parameters)
-        return model
+        if self.shape is None:
+            return model
+        try:
+            H = model.hamiltonian.with_symmetry(self.shape, on=1)
+        except ValueError as error:
+            raise ValueError(f"argument --shape: {error}") from None
+        observables = {k: x.with_symmetry(self.shape, on=1) for k, x in model.observables.items()}
+        return dataclasses.replace(model, hamiltonian=H, observables=observables)
 
     def check(self, parameters: Parameters) -> list[str]:
         """Refuse at once what cannot be solved, and name the cutoffs that will be watched."""

@@ -78,6 +78,8 @@ class Results:
                 "values": finished,
                 "planned": planned,
             }
+        if self.job.shape:
+            record["shape"] = self.job.shape
         if self.job.frequencies:
             record["absorption"] = {
                 "frequencies": self.job.frequencies,

@@ -33,7 +33,8 @@ def _line(cells: Iterable[str], widths: Iterable[int]) -> str:
 def _title(results: Results) -> str:
     swept = [sweep.name for sweep in results.sweeps]
     given = (f"{name}={x}" for name, x in results.parameters.items() if name not in swept)
-    return f"{results.job.function}: {', '.join(given)}"
+    shape = f", shape={tuple(results.job.shape)}" if results.job.shape else ""
+    return f"{results.job.function}: {', '.join(given)}{shape}"
 
 
 class Text:

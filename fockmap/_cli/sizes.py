@@ -1,14 +1,18 @@
 """`fockmap sizes N M`"""
 
+import itertools
 import math
 from argparse import Namespace
-from decimal import Decimal
+from decimal import Context, Decimal
 
-from .._support._checks import INT32_MAX, INT64_MAX
+import numpy as np
+
+from .._support._checks import INT32_MAX, INT64_MAX, integer
 from .._support._memory import format_bytes
 from ._arguments import Commands, add_shape
 
 _MOST_DIGITS = 10_000
+_MOST_SHAPES, _MOST_CELLS = 20_000, 2_000_000
 
 
 def register(commands: Commands) -> None:
@@ -18,6 +22,11 @@ def register(commands: Commands) -> None:
         description="Dimensions, and the memory that each table needs. Nothing is allocated.",
     )
     add_shape(parser, least=0)
+    parser.add_argument(
+        "--shapes",
+        action="store_true",
+        help="list the exchange symmetries instead, with their dimensions and multiplicities",
+    )
     parser.set_defaults(run=run)
 
 
@@ -32,10 +41,34 @@ def _print_aligned(lines: list[list[str]]) -> None:
         print(name.ljust(widths[0]), *padded, sep="  ")
 
 
+def _print_shapes(n: int, m: int) -> None:
+    from .._engine import irrep_dim, log_multiplicities, multiplicity, partitions  # loads SciPy
+
+    integer("N", n, 0, 2**60)
+    rows = max(min(n, m + 1), 1)
+    most = min(_MOST_SHAPES, _MOST_CELLS // rows**2)
+    shapes = list(itertools.islice(partitions(n, m + 1, n), most + 1))
+    if len(shapes) > most:
+        raise OverflowError(
+            f"argument --shapes: N={n} and M={m} have more than {most:,} shapes; "
+            "go through fockmap.shapes(N, M) in Python"
+        )
+    padded = np.array([shape + (0,) * (rows - len(shape)) for shape in shapes], np.int64)
+    lines = [["shape", "dimension", "multiplicity", "share of all states"]]
+    for shape, log in zip(shapes, log_multiplicities(padded).tolist(), strict=True):
+        dim = irrep_dim(shape, m + 1)
+        copies = _count(multiplicity(shape)) if log < 50 else f"{Decimal(log).exp():.3e}"
+        share = Decimal(log + math.log(dim) - n * math.log(m + 1)).exp(Context(prec=3))
+        lines.append([" ".join(map(str, shape)) or "0", _count(dim), copies, f"{share:g}"])
+    _print_aligned(lines)
+
+
 def run(arguments: Namespace) -> None:
     n, m = arguments.n, arguments.m
     if (k := min(n, m)) and k * math.log10((n + m) / k) > _MOST_DIGITS:  # C(a, k) >= (a / k)^k
         raise OverflowError(f"N={n} and M={m} give more than 10^{_MOST_DIGITS} states")
+    if arguments.shapes:
+        return _print_shapes(n, m)
     d, states, stacked = m + 1, math.comb(n + m, m), math.comb(n + m + 1, n)
     smaller = math.comb(n - 1 + m, m) if n else 0
     dimensions = [[f"states of {n} modes", _count(states)]]

@@ -36,6 +36,13 @@ def _add_options(parser: Parser) -> None:
         help="find the lowest K states (default: 1)",
     )
     parser.add_argument(
+        "--shape",
+        nargs="+",
+        metavar="ROW",
+        type=whole_number(0),
+        help="the exchange symmetry, as rows that add up to n; N-1 1 gives the dark states",
+    )
+    parser.add_argument(
         "--sweep",
         nargs=4,
         action="append",
@@ -72,6 +79,10 @@ def run(model: ModelFlags, arguments: Namespace) -> None:
     frequencies = arguments.absorption and spaced("--absorption", arguments.absorption)
     if frequencies and arguments.mpi:
         raise ValueError("argument --absorption: runs on one machine only, so not with --mpi")
+    if frequencies and arguments.shape:
+        raise ValueError(
+            "argument --absorption: is that of the symmetric states, so not with --shape"
+        )
     if arguments.broadening is not None:
         if not frequencies:
             raise ValueError("argument --broadening: needs --absorption")
@@ -90,5 +101,6 @@ def run(model: ModelFlags, arguments: Namespace) -> None:
         from ._mpi import DistributedJob
 
         kind = DistributedJob
-    job = kind(model.function, arguments.states, frequencies, arguments.broadening or _BROADENING)
+    broadening = arguments.broadening or _BROADENING
+    job = kind(model.function, arguments.states, frequencies, broadening, arguments.shape)
     solve(Results(job, parameters, sweeps), arguments)

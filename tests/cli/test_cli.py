@@ -309,3 +309,14 @@ def test_the_picture_shades_the_papers_triangles(n, m, start):
         x, y, side = round(patch.get_x() + 0.5), round(patch.get_y() + 0.5), patch.get_width()
         square = table[start + y : start + y + side, x:]
         np.testing.assert_array_equal(square, square.T)
+
+
+def test_shapes_of_spins_and_too_many_shapes(capsys):
+    assert main(["sizes", "200", "1", "--shapes"]) == 0
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()[1:]]
+    assert [int(row[-3]) for row in rows] == list(range(201, 0, -2))
+    assert float(rows[-1][-2]) == pytest.approx(math.comb(200, 100) / 101, rel=1e-3)
+    assert sum(float(row[-1]) for row in rows) == pytest.approx(1, abs=5e-3)
+    for size in (["300", "30"], ["1000000", "1"]):
+        assert main(["sizes", *size, "--shapes"]) == 2
+        assert "--shapes" in capsys.readouterr().err

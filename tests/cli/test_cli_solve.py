@@ -299,3 +299,19 @@ def test_help_does_not_load_scipy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "--displacement" in done.stdout
     assert "numpy" in done.stderr and " scipy" not in done.stderr
+
+
+def test_states_of_another_symmetry(solve):
+    """With the shape (3, 1), four emitters are a spin 1: two emitters, and one more excitation."""
+    common = "dicke --photons 25 --states 3 --json --coupling"
+    found = json.loads(solve(f"{common} 0.4 --n 4 --shape 3 1 --output dark.npz")[0])
+    spin_one = json.loads(solve(f"{common} {0.4 / 2**0.5!r} --n 2")[0])
+    assert_allclose(found["energies"], np.add(spin_one["energies"], 1), atol=1e-10)
+    excitons = [record["observables"]["excitons"] for record in (found, spin_one)]
+    assert_allclose(excitons[0], np.add(excitons[1], 1), atol=1e-8)
+    assert np.load("dark.npz")["shape"].tolist() == found["shape"] == [3, 1]
+    out, err = solve("htc --n 1000000 --m 3 --max-vibrations 2 --shape 999999 1")
+    assert "shape=(999999, 1)" in out
+    assert "max_vibrations is too low" in err
+    for flags in ("--shape 1 3", "--shape 3 2", "--shape 2 1 1", "--shape 3 1 --absorption 1 2 3"):
+        assert "--shape" in solve(f"dicke --n 4 {flags}", status=2)[1]
