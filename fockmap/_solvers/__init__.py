@@ -15,7 +15,7 @@ from ._run import Run
 from ._series import series
 from ._spectrum import spectrum
 from ._stepping import Stepper
-from ._system import Meter, System
+from ._system import Meter, Solvable, System
 from ._watched_spectrum import watched_spectrum
 
 __all__ = [
@@ -27,6 +27,7 @@ __all__ = [
     "Pieces",
     "Run",
     "Scan",
+    "Solvable",
     "Stepper",
     "System",
     "centred",

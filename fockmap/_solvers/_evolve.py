@@ -15,7 +15,7 @@ from .._support._names import public
 from .._support._progress import progress as progress_bar
 from ._closed import Closed
 from ._run import Run
-from ._system import Meter, System
+from ._system import Meter, Solvable, System
 
 
 @public()
@@ -130,7 +130,7 @@ def evolve(
     breaks = _inputs.reals("breaks", breaks) if breaks.size else np.empty(0)
     hermitian, keep_states = flag("hermitian", hermitian), flag("keep_states", keep_states)
     progress = flag("progress", progress)
-    system = H._for(state) if isinstance(H, System) else Closed(H)
+    system = H._for(state) if isinstance(H, Solvable) else Closed(H)
     meters = _meters({} if observables is None else observables, system)
 
     values: dict[Any, list[Any]] = {key: [] for key in meters}

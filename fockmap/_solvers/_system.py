@@ -10,6 +10,14 @@ from ._run import Run
 Meter = Callable[[Any], Any]
 
 
+class Solvable(ABC):
+    """What `evolve` takes in place of a Hamiltonian."""
+
+    @abstractmethod
+    def _for(self, state: Any) -> "System":
+        """The system that evolves this kind of state."""
+
+
 class System(ABC):
     """An equation of motion. Its states are arrays, or objects that users cannot change."""
 
@@ -26,10 +34,6 @@ class System(ABC):
     @abstractmethod
     def _steps(self, state: Any, run: Run) -> Iterator[Any]:
         """Check the state, and yield it at each of the run's times, as a new object each time."""
-
-    def _for(self, state: Any) -> "System":
-        """The system that evolves this kind of state."""
-        return self
 
     def _watch(self, states: Iterable[Any]) -> None:
         """Go through the states, and then warn if any reached the top of a truncated mode."""

@@ -9,6 +9,7 @@ from typing import Any
 _NOT_THE_USERS = {
     *("dtype", "shape", "ndim", "_xp", "_cutoffs"),
     *("_terms", "_chains", "_action", "_spare_vectors", "_hermitian", "_norm", "_watch"),
+    *("_H", "_space", "_doubled", "_loss", "_commutators", "_generators", "_bounds"),
 }
 
 

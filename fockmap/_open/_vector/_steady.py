@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .._engine import LinearMap
-from .._spaces import Operator
-from .._support._inputs import Array
-from . import _rounding
+from ..._engine import LinearMap
+from ..._spaces import Operator
+from ..._support._inputs import Array
+from .. import _rounding
+from .._null_vector import SeveralError, null_vector, require_memory
 from ._doubling import Doubled
-from ._null_vector import SeveralError, null_vector, require_memory
 
 Jumps = tuple[list[Operator], list[tuple[Any, int]]]  # the collective ones, and the local ones
 _WIDEST = 1e6  # ratio of two rates: beyond it, a process of second order can look steady

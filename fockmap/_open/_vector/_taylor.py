@@ -8,12 +8,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._engine import LinearMap
-from .._solvers import Run, Scan, Stepper, series
-from .._support import _vectors
-from .._support._errors import ConvergenceError
-from .._support._inputs import Array
-from . import _rounding
+from ..._engine import LinearMap
+from ..._solvers import Run, Scan, Stepper, series
+from ..._support import _vectors
+from ..._support._errors import ConvergenceError
+from ..._support._inputs import Array
+from .. import _rounding
 from ._doubling import Doubled
 
 _REACH = 5.0

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._engine import NONE, Expression, Ordering, Polynomial, Stack, conserves, indices, pieces
-from .._spaces import (
+from ..._engine import NONE, Expression, Ordering, Polynomial, Stack, conserves, indices, pieces
+from ..._spaces import (
     Operator,
     ProductSpace,
     Sector,
@@ -22,9 +22,9 @@ from .._spaces import (
     product_amplitudes,
     unit,
 )
-from .._support import _memory, _vectors
-from .._support._inputs import Array
-from .._support._lazy import lazy
+from ..._support import _memory, _vectors
+from ..._support._inputs import Array
+from ..._support._lazy import lazy
 
 MOST_ENTROPY = 600  # ln of the full dimension, whose inverse must stay far above underflow
 
@@ -42,6 +42,11 @@ def charges_of(doubled: Space, space: Space) -> tuple[Any, int | None]:
     return lists if space._is_product else lists[0], condition.modulus or None
 
 
+def within_reach(space: Space) -> bool:
+    entropy = sum(n * math.log(m + 1) for n, m in space._states.factors)
+    return isinstance(space, WholeSpace) and entropy <= MOST_ENTROPY
+
+
 class Doubled:
     """The doubled space of `space`, or its sector where bra and ket have the same charge."""
 
@@ -51,7 +56,7 @@ class Doubled:
             raise ValueError(f"the vector form needs symmetric spaces as factors, not {space!r}")
         factors = self.single.factors
         self.sizes = [m + 1 for _, m in factors]
-        if sum(n * math.log(m + 1) for n, m in factors) > MOST_ENTROPY:
+        if not within_reach(space):
             raise OverflowError(
                 f"{space!r} is too large for an open system: the sum of n ln(m + 1) may be at most "
                 f"{MOST_ENTROPY}, which is {int(MOST_ENTROPY / math.log(2))} two-level systems"
@@ -66,8 +71,6 @@ class Doubled:
             self.charges = lists if space._is_product else lists[0]
             differences = [[a - b for a in own for b in own] for own in lists]
             self.space = self.parent.sector(differences, 0, modulus)
-        elif modulus is not None:
-            raise ValueError("modulus needs charges")
         self.ordering = self.space._ordering
 
     def _lifted(self, terms: Polynomial, right: bool) -> Polynomial:
