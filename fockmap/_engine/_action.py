@@ -102,7 +102,8 @@ class Action:
         _assembly.count(self.ordering.layout, self._moves, rows, lengths)
         return lengths
 
-    def _fill(self, rows: Array, columns: Array, data: Array) -> None:
+    def _fill(self, rows: Array, starts: Array, columns: Array, data: Array) -> None:
+        """`starts` has the place of each row in the whole matrix."""
         _assembly.fill(self.ordering.layout, self._moves, rows, columns, data)
 
     @lazy
@@ -141,7 +142,7 @@ class Action:
             part = slice(ends[a], ends[b])
             out = columns[part], data[part].view(float)
             if not plan:
-                self._fill(indices(rows[a:b]), *out)
+                self._fill(indices(rows[a:b]), ends[a:b], *out)
             elif len(out[0]):
                 plan.fill(len(self.terms), int(rows[a]), int(rows[a]) + b - a, *out)
 

@@ -1,13 +1,10 @@
 """Follow an operator's terms down a pattern, as `branching.pxd` describes."""
 
 cimport cython
-from libc.math cimport fabs
 from libc.stdint cimport int16_t, int32_t, int64_t
 from libc.stdlib cimport calloc, free, realloc
 
-from fockmap._kernels.irreps.elements cimport (
-    end_square, interlaces, link_square, signed_root, start_square
-)
+from fockmap._kernels.irreps.elements cimport end_square, interlaces, link_square, start_square
 from fockmap._kernels.irreps.table cimport Stage, Table, step
 from fockmap._kernels.irreps.walking cimport Frame
 
@@ -20,8 +17,8 @@ cdef class Moves:
     """
 
     def __init__(
-        self, nodes, edges, values, linear, signless, Patterns source, Patterns target, blocks,
-        box_stage, box,
+        self, nodes, edges, values, linear, signless, cut, Patterns source, Patterns target,
+        blocks, box_stage, box,
     ):
         self.arrays = nodes, edges, values, linear, blocks
         cdef const int64_t[:, ::1] node_rows = nodes, edge_rows = edges
@@ -29,7 +26,7 @@ cdef class Moves:
         cdef const int64_t[::1] block_list = blocks
         self.nodes, self.edges = <Node*>&node_rows[0, 0], <Edge*>&edge_rows[0, 0]
         self.values, self.linear = <Pair*>&value_rows[0, 0], <Pair*>&linear_rows[0, 0]
-        self.signless, self.source, self.target = signless, source, target
+        self.signless, self.cut, self.source, self.target = signless, cut, source, target
         self.blocks, self.box_stage, self.box = &block_list[0], box_stage, box
         self.most_children = (nodes[:, 1] - nodes[:, 0]).max() + 2 * source.table.top_size + 1
 
@@ -41,6 +38,7 @@ cdef struct Work:  # on one frame
     const Frame* frame
     const Stage* stage
     Branch* out
+    double head  # of the branch in hand
     int64_t next_level
     int64_t own_line  # that of the row after this frame, if columns can join it
     bint at_end, counting, signless
@@ -66,8 +64,8 @@ cdef inline void add(
     if line < 0:
         return
     if work.at_end or (line == work.own_line and work.nodes[node].last < work.next_level):
-        line, size = SETTLED, signed_root(fabs(size) if work.signless else size)
-    work.out[0] = Branch(line, shift, size, <int32_t>node, <int16_t>sign, <int16_t>place)
+        line, size = SETTLED, work.head * element(size, work.signless)
+    work.out[0] = Branch(line, shift, size, work.head, <int32_t>node, <int16_t>sign, <int16_t>place)
     work.out += 1
 
 
@@ -88,8 +86,10 @@ cdef inline void add_row(
             return
     if work.counting:
         pass
+    elif j >= 0 and i >= 0:
+        square *= link_square(u, v, size, sign, i, j)
     elif j >= 0:
-        square *= link_square(u, v, size, sign, i, j) if i >= 0 else start_square(u, v, size, sign, j)
+        square *= start_square(u, v, size, sign, j)
     elif i >= 0:
         square *= end_square(u, v, size, sign, i)
     if j >= 0 and work.stage.level + 1 == work.stage.last:  # the move ends there, with a factor 1
@@ -122,7 +122,9 @@ cdef inline void through_row(Work* work, const Branch* branch) noexcept nogil:
             add_row(work, branch, children[UP], 1, j)
 
 
-cdef inline void add_level(Work* work, const Branch* branch, int64_t node, int64_t x) noexcept nogil:
+cdef inline void add_level(
+    Work* work, const Branch* branch, int64_t node, int64_t x
+) noexcept nogil:
     cdef int64_t shift = branch.shift
     cdef int64_t line = step(work.table, branch.line, x, &shift)
     add(work, line, shift, branch.size, node, 0, -1)
@@ -178,6 +180,7 @@ cdef void extend(Search search, int64_t k) noexcept nogil:
     cdef const Frame* frame = search.frames + k
     cdef const Frame* after = frame + 1
     cdef int64_t b = search.ends[k], stop = search.ends[k + 1], used = stop, needed
+    cdef bint at_cut = k > 0 and (frame - 1).stage < search.moves.cut <= frame.stage
     cdef Branch branch
     cdef Work work
     work.table, work.frame = &search.moves.target.table, frame
@@ -198,6 +201,9 @@ cdef void extend(Search search, int64_t k) noexcept nogil:
             break
         branch, work.out = search.branches[b], search.branches + used
         branch.shift -= after.start - frame.start
+        work.head = branch.head
+        if at_cut:
+            work.head, branch.size = element(branch.size, work.signless), 1
         if frame.stage == search.moves.box_stage:
             branch.sign, branch.place = 1, <int16_t>search.moves.box
         if work.stage.size == 0:
@@ -210,18 +216,18 @@ cdef void extend(Search search, int64_t k) noexcept nogil:
     search.ends[k + 2] = stop if search.failed else used
 
 
-cdef Pair counted(Search search, int64_t node, int64_t first) noexcept nogil:
+cdef Pair counted(Search search, int64_t node, int64_t first, int64_t occupied) noexcept nogil:
     """A node's value, with the terms that count the occupied levels from the `first` on."""
     cdef const Edge* edges = search.moves.edges
     cdef int64_t e = search.moves.nodes[node].counting, stop = search.moves.nodes[node].stop, j
     cdef Pair total = search.moves.values[node], part
     cdef double free_ones
-    for j in range(first, search.frames[search.depth].occupied):
+    for j in range(first, occupied):
         e = edge_from(edges, e, stop, search.levels[j])
         if e == stop:
             break
         if edges[e].level == search.levels[j] and search.counts[j] > edges[e].code:
-            free_ones, part = search.counts[j] - edges[e].code, counted(search, e + 1, j)
+            free_ones, part = search.counts[j] - edges[e].code, counted(search, e + 1, j, occupied)
             total.re, total.im = total.re + free_ones * part.re, total.im + free_ones * part.im
     return total
 
@@ -245,15 +251,17 @@ cdef class Search(Walker):
             self.ends[1] = block >= 0
             if block >= 0:
                 self.branches[0] = Branch(
-                    target.roots[block], target.offsets[block] - self.frames.start, 1, 0, 0, -1
+                    target.roots[block], target.offsets[block] - self.frames.start, 1, 1, 0, 0, -1
                 )
         for k in range(changed, self.depth):
             extend(self, k)
 
-    cdef Pair coefficient(self, int64_t node) noexcept nogil:
-        cdef Pair total = counted(self, node, 0), each
+    cdef Pair coefficient(self, int64_t node, int64_t occupied) noexcept nogil:
+        cdef Pair total = self.moves.values[node], each
         cdef int64_t j
-        for j in range(0 if node else self.frames[self.depth].occupied):
+        if self.moves.nodes[node].counting < self.moves.nodes[node].stop:
+            total = counted(self, node, 0, occupied)
+        for j in range(0 if node else occupied):
             each = self.moves.linear[self.levels[j]]
             total.re += self.counts[j] * each.re
             total.im += self.counts[j] * each.im

@@ -1,131 +1,305 @@
-"""Any rows of an operator between patterns, best ascending: stored, summed or applied."""
+"""Any rows of an operator between patterns, best ascending: stored, summed or applied.
 
-cimport cython
+Rows are taken in runs that share their beginning. A run is swept once for each of its parts, which
+gives long loops with nothing to decide. Each row still meets its entries by ascending column.
+"""
+
 from libc.math cimport fabs, hypot
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memset
 
-from fockmap._kernels.irreps.branching cimport Branch, Moves, Node, Search
+from fockmap._kernels.irreps.table cimport Stage
+from fockmap._kernels.irreps.tails cimport Item, Part, Reader
+from fockmap._kernels.irreps.walking cimport Frame
 from fockmap._kernels.typedefs cimport Pair, index_t
 
+cdef enum:
+    LONGEST = 128
 
-@cython.final
-cdef class Row(Search):
-    """After `go`, each `advance` gives the next entry that is not zero."""
+cdef struct Run:
+    int64_t row, count
+    int64_t first  # the place of its first row among those that share the beginning
+    bint linear  # whether `diagonal` is set: no term of the root counts two subsystems
+    Pair[LONGEST] diagonal
 
-    cdef const Branch* branch
-    cdef const Branch* stop
-    cdef int64_t row, column, node
+# What becomes of the entries of a run. Each kind has its own copy of the loops.
+
+cdef struct Lengths:
+    int64_t* lengths
+
+cdef struct Store:
+    int64_t* places  # of each row's next entry
+    int32_t* narrow  # the columns go to one of these two
+    int64_t* wide
+    double* data
+    int32_t* nodes  # or NULL
+    bint real
+
+cdef struct Discs:
+    int64_t row
+    Pair* centres
+    double* radii
+
+cdef struct RealSums:
+    const double* x
+    double* y
+
+cdef struct ComplexSums:
+    const Pair* x
+    Pair* y
+
+cdef struct BlockSums:
+    const double* x
+    double* y
+    int64_t x_size, y_size  # the doubles in a row
+
+ctypedef fused sink_t:
+    Lengths
+    Store
+    Discs
+    RealSums
+    ComplexSums
+    BlockSums
+
+
+cdef inline void add_to_block(
+    const double* x, double* y, int64_t size, bint widen, double re, double im
+) noexcept nogil:
+    cdef int64_t j
+    if widen:
+        for j in range(size):
+            y[2 * j] += re * x[j]
+            y[2 * j + 1] += im * x[j]
+    elif im == 0:
+        for j in range(size):
+            y[j] += re * x[j]
+    else:
+        for j in range(size // 2):
+            y[2 * j] += re * x[2 * j] - im * x[2 * j + 1]
+            y[2 * j + 1] += re * x[2 * j + 1] + im * x[2 * j]
+
+
+cdef inline void take(
+    sink_t* sink, int64_t r, int64_t column, int32_t node, double re, double im
+) noexcept nogil:
+    cdef int64_t k
+    cdef Pair x
+    if sink_t is Lengths:
+        sink.lengths[r] += 1
+    elif sink_t is Store:
+        k = sink.places[r]
+        sink.places[r] = k + 1
+        if sink.narrow:
+            sink.narrow[k] = <int32_t>column
+        else:
+            sink.wide[k] = column
+        if sink.real:
+            sink.data[k] = re
+        else:
+            sink.data[2 * k], sink.data[2 * k + 1] = re, im
+        if sink.nodes:
+            sink.nodes[k] = node
+    elif sink_t is Discs:
+        if column == sink.row + r:
+            sink.centres[r].re, sink.centres[r].im = re, im
+        else:
+            sink.radii[r] += hypot(re, im) if re and im else fabs(re) + fabs(im)
+    elif sink_t is RealSums:
+        sink.y[r] += re * sink.x[column]
+    elif sink_t is ComplexSums:
+        x = sink.x[column]
+        sink.y[r].re += re * x.re - im * x.im
+        sink.y[r].im += re * x.im + im * x.re
+    else:
+        add_to_block(
+            sink.x + column * sink.x_size, sink.y + r * sink.y_size, sink.x_size,
+            sink.x_size < sink.y_size, re, im,
+        )
+
+
+cdef Pair coefficient(Reader reader, int64_t node, int64_t r) noexcept nogil:
+    """In row r after the cut. The levels from there on are added to the occupied ones."""
+    cdef const Frame* frame = reader.frames + reader.depth
+    cdef const Stage* stage = reader.table.stages + frame.stage
+    cdef const int64_t* starts = <int64_t*>reader.starts.data
+    cdef const Item* items = <Item*>reader.items.data
+    cdef int64_t i, used = frame.occupied, count
+    if reader.own_counts >= 0:
+        for i in range(starts[reader.own_counts + r], starts[reader.own_counts + r + 1]):
+            reader.levels[used], reader.counts[used] = items[i].node, items[i].shift
+            used += 1
+    elif frame.stage < reader.table.stage_count:
+        for i in range(2):
+            count = frame.u[1] + r if i else frame.u[0] - r
+            reader.levels[used], reader.counts[used] = stage.level + i, count
+            used += count > 0
+    return reader.coefficient(node, used)
+
+
+cdef inline void add_counts(Pair* total, double count, const Pair* each) noexcept nogil:
+    total.re += count * each.re
+    total.im += count * each.im
+
+
+cdef void set_diagonal(Reader reader, Run* run) noexcept nogil:
+    """The root's `coefficient` in all rows of the run, summed in the same order."""
+    cdef const Frame* frame = reader.frames + reader.depth
+    cdef const Pair* linear = reader.moves.linear
+    cdef const int64_t* starts = <int64_t*>reader.starts.data
+    cdef const Item* items = <Item*>reader.items.data
+    cdef Pair head = reader.coefficient(0, frame.occupied)
+    cdef int64_t i, first = reader.own_counts + run.first
+    for i in range(run.count):
+        run.diagonal[i] = head
+    if reader.own_counts >= 0:
+        for i in range(starts[first], starts[first + run.count]):
+            add_counts(
+                &run.diagonal[items[i].row - run.first], items[i].shift, linear + items[i].node
+            )
+    elif frame.stage < reader.table.stage_count:
+        linear += reader.table.stages[frame.stage].level
+        for i in range(run.count):
+            add_counts(&run.diagonal[i], frame.u[0] - run.first - i, linear)
+            add_counts(&run.diagonal[i], frame.u[1] + run.first + i, linear + 1)
+
+
+cdef void start_run(Reader reader, Run* run, const int64_t* rows, int64_t left) noexcept nogil:
+    """The run that starts with the first of so many rows."""
+    cdef const Frame* frame = reader.frames + max(reader.depth, 0)
+    if reader.depth < 0 or not frame.start <= rows[0] < frame.stop:
+        reader.enter(rows[0])
+        frame = reader.frames + reader.depth
+    cdef int64_t count = 1, most = min(left, <int64_t>LONGEST, frame.stop - rows[0])
+    while count < most and rows[count] == rows[0] + count:
+        count += 1
+    run.row, run.count, run.first = rows[0], count, rows[0] - frame.start
+    run.linear = reader.moves.nodes.counting == reader.moves.nodes.stop
+    if run.linear and reader.moves.nodes.complete and reader.parts.used:
+        set_diagonal(reader, run)
+
+
+cdef inline void take_varying(
+    Reader reader, const Run* run, sink_t* sink, int64_t r, int64_t column, int32_t node,
+    double size,
+) noexcept nogil:
     cdef Pair value
-
-    cdef inline void go(self, int64_t row) noexcept nogil:
-        self.reach(row, self.table.stage_count)
-        self.row, self.branch = row, self.branches + self.ends[self.depth]
-        self.stop = self.branches + self.ends[self.depth + 1]
-
-    cdef inline bint advance(self) noexcept nogil:
-        cdef const Branch* branch
-        cdef const Node* node
-        cdef Pair value
-        while self.branch < self.stop:
-            branch = self.branch
-            self.branch += 1
-            node, value = self.moves.nodes + branch.node, self.moves.values[branch.node]
-            if branch.node == 0 or node.counting < node.stop:
-                value = self.coefficient(branch.node)
-            if value.re != 0 or value.im != 0:
-                self.column, self.node = self.row + branch.shift, branch.node
-                self.value = Pair(value.re * branch.size, value.im * branch.size)
-                return True
-        return False
-
-    cdef int check(self) except -1:
-        if self.failed:
-            raise MemoryError("a row of the operator has too many entries")
-        return 0
+    if node == 0 and run.linear:
+        value = run.diagonal[r]
+    else:
+        value = coefficient(reader, node, run.first + r)
+    if value.re != 0 or value.im != 0:
+        take(sink, r, column, node, value.re * size, value.im * size)
 
 
-def count(Moves moves, const int64_t[::1] rows, int64_t[::1] lengths):
-    """The number of entries in each row."""
-    cdef Row row = Row(moves.source, moves)
-    cdef int64_t i, length
-    row.counting = True
+cdef void sweep(Reader reader, const Run* run, sink_t sink) noexcept nogil:
+    """Hand the run's entries that are not zero to the sink."""
+    cdef const Part* part = <Part*>reader.parts.data
+    cdef const int64_t* starts = <int64_t*>reader.starts.data
+    cdef const Item* items = <Item*>reader.items.data
+    cdef const Pair* values = reader.moves.values
+    cdef int64_t i, r, column, first = run.first, count = run.count
+    cdef int32_t node
+    cdef double size, head, re, im
+    for _ in range(reader.parts.used):
+        column, head, node = run.row + part.own.shift, part.own.size, part.own.node
+        if part.tail >= 0:
+            for i in range(starts[part.tail + first], starts[part.tail + first + count]):
+                r, node, size = items[i].row - first, items[i].node, head * items[i].size
+                if node < 0:
+                    take_varying(reader, run, &sink, r, column + r + items[i].shift, ~node, size)
+                else:
+                    re, im = values[node].re * size, values[node].im * size
+                    take(&sink, r, column + r + items[i].shift, node, re, im)
+        elif node < 0:
+            for r in range(count):
+                take_varying(reader, run, &sink, r, column + r, ~node, head)
+        else:
+            re, im = values[node].re * head, values[node].im * head
+            for r in range(count):
+                take(&sink, r, column + r, node, re, im)
+        part += 1
+
+
+cdef int finish(Reader reader) except -1:
+    reader.counting = False
+    if reader.failed:
+        raise MemoryError("the rows of the operator have too many entries")
+    return 0
+
+
+def count(Reader reader, const int64_t[::1] rows, int64_t[::1] lengths):
+    """Add the number of entries in each row to `lengths`."""
+    cdef int64_t i = 0
+    cdef Run run
+    reader.counting = True
     with nogil:
-        for i in range(rows.shape[0]):
-            row.go(rows[i])
-            length = 0
-            while row.advance():
-                length += 1
-            lengths[i] = length
-    row.check()
+        while i < rows.shape[0]:
+            start_run(reader, &run, &rows[i], rows.shape[0] - i)
+            sweep(reader, &run, Lengths(&lengths[i]))
+            i += run.count
+    finish(reader)
 
 
 def fill(
-    Moves moves, const int64_t[::1] rows, index_t[::1] indices, double[::1] data,
-    int32_t[::1] nodes=None,
+    Reader reader, const int64_t[::1] rows, int64_t[::1] places, index_t[::1] indices,
+    double[::1] data, int32_t[::1] nodes=None,
 ):
-    """The sorted entries of those rows. `data` has one or two doubles for each index."""
-    cdef Row row = Row(moves.source, moves)
-    cdef int64_t i, k = 0
-    cdef bint real = data.shape[0] == indices.shape[0], named = nodes is not None
+    """The sorted entries of those rows, each from its place on. It uses up `places`.
+
+    `data` has one or two doubles for each index.
+    """
+    if indices.shape[0] == 0:
+        return
+    cdef int64_t i = 0
+    cdef Run run
+    cdef Store sink = Store(NULL, NULL, NULL, &data[0], NULL, data.shape[0] == indices.shape[0])
+    if index_t is int32_t:
+        sink.narrow = &indices[0]
+    else:
+        sink.wide = &indices[0]
+    if nodes is not None:
+        sink.nodes = &nodes[0]
     with nogil:
-        for i in range(rows.shape[0]):
-            row.go(rows[i])
-            while row.advance():
-                indices[k] = <index_t>row.column
-                if real:
-                    data[k] = row.value.re
-                else:
-                    data[2 * k], data[2 * k + 1] = row.value.re, row.value.im
-                if named:
-                    nodes[k] = <int32_t>row.node
-                k += 1
-    row.check()
+        while i < rows.shape[0]:
+            start_run(reader, &run, &rows[i], rows.shape[0] - i)
+            sink.places = &places[i]
+            sweep(reader, &run, sink)
+            i += run.count
+    finish(reader)
 
 
-def discs(Moves moves, const int64_t[::1] rows, double[:, ::1] centres, double[::1] radii):
-    """Gershgorin's discs: each row's diagonal entry, and the sum of the others' magnitudes."""
-    cdef Row row = Row(moves.source, moves)
-    cdef int64_t i
+def discs(Reader reader, const int64_t[::1] rows, double[:, ::1] centres, double[::1] radii):
+    """Gershgorin's discs, into zeros: each row's diagonal entry, and the others' summed sizes."""
+    cdef int64_t i = 0
+    cdef Run run
     with nogil:
-        for i in range(rows.shape[0]):
-            row.go(rows[i])
-            centres[i, 0] = centres[i, 1] = radii[i] = 0
-            while row.advance():
-                if row.column == rows[i]:
-                    centres[i, 0], centres[i, 1] = row.value.re, row.value.im
-                elif row.value.im == 0:
-                    radii[i] += fabs(row.value.re)
-                else:
-                    radii[i] += hypot(row.value.re, row.value.im)
-    row.check()
+        while i < rows.shape[0]:
+            start_run(reader, &run, &rows[i], rows.shape[0] - i)
+            sweep(reader, &run, Discs(run.row, <Pair*>&centres[i, 0], &radii[i]))
+            i += run.count
+    finish(reader)
 
 
 def multiply(
-    Moves moves, const double[:, :, ::1] x, double[:, :, ::1] y, int64_t start, int64_t stop
+    Reader reader, const int64_t[::1] rows, const double[:, :, ::1] x, double[:, :, ::1] y
 ):
     """Those rows of y = A x. The last axes have one or two doubles for each number."""
-    cdef Row row = Row(moves.source, moves)
-    cdef int64_t i, j, columns = y.shape[1], size = columns * y.shape[2]
-    cdef const double* source
+    if y.shape[1] == 0:
+        return
+    cdef int64_t i = 0, x_size = x.shape[1] * x.shape[2], y_size = y.shape[1] * y.shape[2]
+    cdef const double* source = &x[0, 0, 0]
     cdef double* target
-    cdef double re, im
+    cdef Run run
     with nogil:
-        for i in range(start, stop if columns else start):
-            row.go(i)
-            target = &y[i, 0, 0]
-            for j in range(size):
-                target[j] = 0
-            while row.advance():
-                source, re, im = &x[row.column, 0, 0], row.value.re, row.value.im
-                if x.shape[2] < y.shape[2]:
-                    for j in range(columns):
-                        target[2 * j] += re * source[j]
-                        target[2 * j + 1] += im * source[j]
-                elif im == 0:
-                    for j in range(size):
-                        target[j] += re * source[j]
-                else:
-                    for j in range(0, size, 2):
-                        target[j] += re * source[j] - im * source[j + 1]
-                        target[j + 1] += re * source[j + 1] + im * source[j]
-    row.check()
+        while i < rows.shape[0]:
+            start_run(reader, &run, &rows[i], rows.shape[0] - i)
+            target = &y[run.row, 0, 0]
+            memset(target, 0, run.count * y_size * sizeof(double))
+            if y_size == 1:
+                sweep(reader, &run, RealSums(source, target))
+            elif y_size == x.shape[2]:
+                sweep(reader, &run, ComplexSums(<const Pair*>source, <Pair*>target))
+            else:
+                sweep(reader, &run, BlockSums(source, target, x_size, y_size))
+            i += run.count
+    finish(reader)

@@ -7,11 +7,15 @@ import numpy as np
 
 
 cdef class Patterns:
-    """The finished table. Only `tops` and `roots` may be empty."""
+    """The finished table. Only `tops` and `roots` may be empty.
 
-    def __init__(self, stages, lines, slots, tops, roots, offsets, most_groups):
+    `tail_states` estimates, for each stage, the rows of all the tails that could start there.
+    """
+
+    def __init__(self, stages, lines, slots, tops, roots, offsets, tail_states, most_groups):
         self.stages, self.lines, self.slots = stages, lines, slots
         self.tops, self.roots, self.offsets = tops, roots, offsets
+        self.tail_states = tail_states
         cdef const int64_t[:, ::1] stage_rows = stages, line_rows = lines, slot_rows = slots
         cdef const int64_t[:, ::1] top_rows = tops
         cdef const int64_t[::1] root_list = roots, offset_list = offsets
@@ -27,21 +31,14 @@ cdef class Patterns:
         self.entry_count = table.stages[table.stage_count].entry
 
 
-cdef inline uint64_t hashed(const int64_t* key, int64_t size) noexcept nogil:
-    cdef uint64_t value = 0
-    cdef int64_t i
-    for i in range(size):
-        value = (value + <uint64_t>key[i]) * 0x9E3779B97F4A7C15ULL
-        value ^= value >> 29
-    return value
-
-
 def link(
     const int64_t[:, ::1] keys, const int64_t[:, ::1] lines, int64_t[:, ::1] slots,
     int64_t entry, int64_t bound, int64_t kept, const int64_t[:, ::1] charges,
     const int64_t[::1] moduli, int64_t first_child,
 ):
     """Give each slot of these lines its child, and return the children's keys and upper bounds.
+
+    The bounds are the highest and the lowest with which each child is reached.
 
     A key starts with a charge for each of `moduli`. A value x adds row x of `charges` to them if
     `entry` is -1. Otherwise it adds x times row 0, and goes in the column `entry`. Only `kept`
@@ -50,7 +47,7 @@ def link(
     """
     cdef int64_t size = keys.shape[1], count = 0, i, j, x, upper, child
     cdef uint64_t mask = (1 << int(slots.shape[0] * 3 // 2).bit_length()) - 1, place
-    new_keys, new_bounds = (np.zeros((slots.shape[0] + 1, k), np.int64) for k in (size, 1))
+    new_keys, new_bounds = (np.zeros((slots.shape[0] + 1, k), np.int64) for k in (size, 2))
     cdef int64_t[:, ::1] found = new_keys, bounds = new_bounds
     cdef int64_t[::1] places = np.zeros(mask + 1, np.int64)  # 1 more than the child found there
     cdef const Line* line
@@ -77,13 +74,15 @@ def link(
                 ):
                     place = (place + 1) & mask
                 if not places[place]:
+                    bounds[count, 1] = upper
                     count += 1
                     places[place] = count
                 child = places[place] - 1
                 bounds[child, 0] = max(bounds[child, 0], upper)
+                bounds[child, 1] = min(bounds[child, 1], upper)
                 slots[line.first + x - line.low, 0] = upper
                 slots[line.first + x - line.low, 1] = first_child + child
-    return new_keys[:count].copy(), new_bounds[:count, 0].copy()
+    return new_keys[:count].copy(), new_bounds[:count].copy()
 
 
 cdef inline int64_t ways(const Line* line, const Slot* slots, int64_t upper) noexcept nogil:
@@ -93,8 +92,8 @@ cdef inline int64_t ways(const Line* line, const Slot* slots, int64_t upper) noe
     return values * line.stride if line.stride else slots[line.first + values].before
 
 
-def count(int64_t[:, ::1] line_rows, int64_t[:, ::1] slot_rows, int64_t linked, int64_t[::1] sizes):
-    """Count back from the last of the `linked` lines, and give the sizes of the first lines.
+def count(int64_t[:, ::1] line_rows, int64_t[:, ::1] slot_rows, int64_t[::1] sizes):
+    """Count back from the last linked line. `sizes` gets the most states that follow each.
 
     On entry, a line's `exit` says whether its entry is its factor's last. Returns False if a count
     is beyond int64.
@@ -106,7 +105,7 @@ def count(int64_t[:, ::1] line_rows, int64_t[:, ::1] slot_rows, int64_t linked, 
     cdef int64_t i, j, values, total, more
     cdef bint fits = True
     with nogil:
-        for i in range(linked - 1, -1, -1):
+        for i in range(sizes.shape[0] - 1, -1, -1):
             line, total = lines + i, 0
             slot, values = slots + line.first, line.high - line.low + 1
             for j in range(min(values, 1) if line.stride else values):
@@ -125,10 +124,9 @@ def count(int64_t[:, ::1] line_rows, int64_t[:, ::1] slot_rows, int64_t linked, 
                 slot[values].before = total
             if not fits:
                 break
+            sizes[i] = ways(line, slots, INT64_MAX)
             if total == 0 or line.low or slot.child < 0:
                 line.exit = -1
             else:
                 line.exit = slot.child if line.exit else lines[slot.child].exit
-        for i in range(sizes.shape[0] if fits else 0):
-            sizes[i] = ways(lines + i, slots, INT64_MAX)
     return fits

@@ -129,6 +129,20 @@ def occupied(
                 counts[i, j] = walker.counts[j] if j < used else 0
 
 
+def sharing(Patterns patterns, const int64_t[::1] rows, int64_t[:, ::1] sizes):
+    """For each state and stage, how many states agree with it before that stage."""
+    cdef Walker walker = Walker(patterns)
+    cdef const Frame* frame
+    cdef int64_t i, stage
+    with nogil:
+        for i in range(rows.shape[0]):
+            walker.seek(rows[i], walker.table.stage_count)
+            frame = walker.frames
+            for stage in range(sizes.shape[1]):
+                frame += frame.stage < stage
+                sizes[i, stage] = frame.stop - frame.start
+
+
 def entries(Patterns patterns, const int64_t[::1] rows, int64_t[:, ::1] found):
     """Each state's entries, into an array of zeros."""
     cdef Walker walker = Walker(patterns)

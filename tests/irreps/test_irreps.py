@@ -237,6 +237,38 @@ def test_many_levels():
     assert_allclose(space.collective(A) @ psi, (values[0] + values[7]) * psi, atol=1e-12)
 
 
+@pytest.mark.parametrize(
+    ("shapes", "total"),
+    [
+        ([(40, 19, 0)], None),
+        ([(4, 2, 1, 0, 0, 0, 0)], None),
+        ([(1, *[0] * 9), (9, 4, 1, 0)], range(5, 22)),
+        ([(14, 5, 1), (5, 1), (1, 0, 0)], None),
+        ([(3, 1, 0, 0, 0), (4, 2, 0)], None),
+    ],
+)
+def test_shared_tails_give_the_bits_of_single_rows(shapes, total):
+    space, rng = irreps(shapes), np.random.default_rng(9)
+    one = [
+        space.collective(random_complex(rng, len(x), len(x)) * np.tri(len(x), k=1), on=on)
+        for on, x in enumerate(shapes)
+    ]
+    on = 1 if total else 0
+    N, up = np.diag(np.arange(len(shapes[on]))), np.eye(len(shapes[on]), k=1)
+    H = sum(one) + space.pairwise(N + up, N, on=on)
+    if total:
+        H = H.restrict(space.sector([range(len(x)) for x in shapes], total))
+    assert H._map._action._cut.searched < 0.5
+    matrix, dim = H.tocsr(), H.space.dim
+    for start in [0, *rng.integers(dim - 100, size=6), dim - 100]:
+        rows = slice(start, start + 100)
+        assert (H.tocsr(rows) != matrix[rows]).nnz == 0
+    for x in rng.normal(size=dim), random_complex(rng, dim), random_complex(rng, dim, 2):
+        y = np.empty(x.shape, complex)
+        H._map._action.multiply(x, y)
+        assert_allclose(y, matrix @ x, atol=1e-9)
+
+
 def test_solvers():
     space, rng = irreps([(1, 0, 0), (6, 3, 1)]), np.random.default_rng(7)
     a, B = space.collective(local.destroy(2), on=0), space.collective(local.spin(2, "+"), on=1)

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse
 
 from ..._kernels.irreps import rows as _rows
+from ..._kernels.irreps.tails import Reader
 from ..._support import _memory
 from ..._support._threads import run_chunks
 from .. import _sparse
@@ -53,9 +54,15 @@ def split(
     _memory.require(len(states) * (16 + 8 * d), what)
     tables = rest.table(widths), stack.table(widths)
     moves = plant_box(*tables, rest.blocks_in(stack, on, box), stack.starts[on], box)
+
+    def reader() -> Reader:
+        fresh = Reader(tables[0], moves)
+        fresh.begin(False)
+        return fresh
+
     ends = np.zeros(len(states) + 1, np.int64)
     run_chunks(
-        lambda a, b: _rows.count(moves, indices(states[a:b]), ends[a + 1 : b + 1]),
+        lambda a, b: _rows.count(reader(), indices(states[a:b]), ends[a + 1 : b + 1]),
         len(states),
         chunk,
     )
@@ -65,7 +72,8 @@ def split(
 
     def fill(a: int, b: int) -> None:
         part = slice(ends[a], ends[b])
-        _rows.fill(moves, indices(states[a:b]), columns[part], data[part], nodes[part])
+        out = columns[part], data[part], nodes[part]
+        _rows.fill(reader(), indices(states[a:b]), ends[a:b] - ends[a], *out)
 
     run_chunks(fill, len(states), chunk)
     rows = np.arange(-1, len(states) * d - 1, d, dtype=np.int64).repeat(np.diff(ends)) + nodes

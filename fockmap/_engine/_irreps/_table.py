@@ -30,7 +30,10 @@ class _Builder:
         _memory.require(blocks * 8 * (4 * size + 20), f"a list of {brief(blocks)} shapes")
         self._keys = np.zeros((blocks, size), np.int64)
         self._keys[:, self._later] = np.arange(blocks)
-        self._bounds = np.zeros(blocks, np.int64)
+        self._bounds = np.zeros((blocks, 2), np.int64)
+        self._uses: list[
+            tuple[int, Array]
+        ] = []  # each stage's first line, and its lines' numbers of bounds
         self.lines: list[Array] = []
         self.slots = [np.zeros((1, 2), np.int64)]  # one that is never used gives them an address
         self.stages: list[list[int]] = []
@@ -71,6 +74,17 @@ class _Builder:
         self.lines.append(lines)
         self.slots.append(slots)
 
+    def _stage(self, *fields: int) -> None:
+        self.stages.append([*fields, len(self.lines)])
+        self._uses.append((self._line_count, self._bounds[:, 0] - self._bounds[:, 1] + 1))
+
+    def _tail_states(self, sizes: Array) -> Array:
+        """A line's states grow about evenly with its upper bound. See `tails.pyx` on spins."""
+        found = np.array([sizes[i : i + len(uses)] @ ((uses + 1) / 2) for i, uses in self._uses])
+        if self.stages[-1][1] and self.lines[-1][:, 3].all():
+            found[-1] = min(found[-1], float(sizes[self._uses[-1][0] :].max(initial=0)) ** 2 / 2)
+        return found
+
     def factor(self, on: int, width: int) -> None:
         (n, m), first = self._ordering.factors[on], self._ordering.starts[on]
         shapes, charges, row = self._shapes[on], self._limits.charges, self._later + 1
@@ -80,19 +94,19 @@ class _Builder:
         top, self._top = self._top, self._top + shapes.shape[1]
         self._spend(_EACH_ENTRY * (m * width + 1))
         if not width:
-            self.stages.append([first, 0, top, first + m, following, len(self.lines)])
+            self._stage(first, 0, top, first + m, following)
             values = m + 1 if n == 1 else 1
             ends = self._limits.of_mode(on, self._keys, values)
             self._entry(ends, charges[first : first + values], -1, -1, row)
             return
-        self._bounds = shapes[own, 0]
+        self._bounds = shapes[own][:, [0, 0]]
         self._keys[:, row + 1 : row + shapes.shape[1]] = shapes[own, 1:]
         for level in range(first, first + m):
             size = min(first + m + 1 - level, width + 1)
-            self.stages.append([level, size, top, first + m, following, len(self.lines)])
+            self._stage(level, size, top, first + m, following)
             top, added = -1, np.diff(charges[level : level + 2], axis=0)
             for s in range(size - 1):
-                ends = self._limits.of_entry(on, level, size, s, self._keys, self._bounds)
+                ends = self._limits.of_entry(on, level, size, s, self._keys, self._bounds[:, 0])
                 if s < size - 2:
                     self._entry(ends, added, row + s, row + s + 1, row + size)
                 elif level < first + m - 1:
@@ -106,16 +120,18 @@ class _Builder:
         last = np.zeros((len(self._keys) + 1, 5), np.int64)  # one state, or none, ends on each
         last[:-1, 1], last[:, 3] = self._limits.accept(self._keys) - 1, 1
         lines, slots = np.concatenate([*self.lines, last]), np.concatenate(self.slots)
-        sizes = np.zeros(len(self.lines[0]), np.int64)
-        fits = _table.count(lines, slots, self._line_count, sizes)
-        roots = np.flatnonzero(sizes).astype(np.int64)
+        sizes = np.zeros(self._line_count, np.int64)
+        fits = _table.count(lines, slots, sizes)
+        roots = np.flatnonzero(sizes[: len(self.lines[0])]).astype(np.int64)
         offsets = np.concatenate([np.zeros(1, np.int64), sizes[roots].cumsum()])
         if not fits or offsets.min() < 0:
             raise OverflowError(f"the space has more states than int64 can index ({INT64_MAX})")
         choices = np.unravel_index(roots, [max(len(own), 1) for own in self._shapes])
         tops = np.hstack([own[i] for own, i in zip(self._shapes, choices, strict=True)])
         groups = sum(min(n, m + 1) for n, m in factors)
-        return Patterns(stages, lines, slots, tops, roots, offsets, groups)
+        return Patterns(
+            stages, lines, slots, tops, roots, offsets, self._tail_states(sizes), groups
+        )
 
 
 def build(

@@ -8,8 +8,10 @@
 # the same beginning, and they stay in ascending order. So a row needs no sorting or merging, and
 # all rows that begin alike share the work on that beginning.
 
+from libc.math cimport fabs
 from libc.stdint cimport int16_t, int32_t, int64_t
 
+from fockmap._kernels.irreps.elements cimport signed_root
 from fockmap._kernels.irreps.table cimport Patterns
 from fockmap._kernels.irreps.walking cimport Walker
 from fockmap._kernels.typedefs cimport Pair
@@ -32,7 +34,8 @@ cdef struct Node:
 cdef struct Branch:
     int64_t line
     int64_t shift  # the first column that begins so, less the first row
-    double size  # the element's signed square so far; once settled, the element
+    double size  # the signed square of the factors since the cut; once settled, the element
+    double head  # after the cut, the product of its factors before the cut
     int32_t node
     int16_t sign, place  # of the box by which the column's row differs from u
 
@@ -45,6 +48,7 @@ cdef class Moves:
     cdef const Pair* linear  # for each level, what a subsystem there adds to the root's value
     cdef int64_t most_children
     cdef bint signless
+    cdef int64_t cut  # the stage where tails start: see `tails.pxd`
     cdef Patterns source, target  # of the rows, and of the columns
     cdef const int64_t* blocks  # for each block of the source, that of the target or -1
     cdef int64_t box_stage, box  # a split: where the target's shape has one more box
@@ -61,5 +65,9 @@ cdef class Search(Walker):
     # As `seek`, with the branches of the frame that is reached.
     cdef void reach(self, int64_t row, int64_t until) noexcept nogil
 
-    # The coefficient of a node in the state that has been reached.
-    cdef Pair coefficient(self, int64_t node) noexcept nogil
+    # The coefficient of a node, in a state with the first `occupied` of `levels` and `counts`.
+    cdef Pair coefficient(self, int64_t node, int64_t occupied) noexcept nogil
+
+
+cdef inline double element(double square, bint signless) noexcept nogil:
+    return signed_root(fabs(square) if signless else square)

@@ -12,6 +12,7 @@ class Moves:
         values: NDArray[Any],
         linear: NDArray[Any],
         signless: bool,
+        cut: int,
         source: Patterns,
         target: Patterns,
         blocks: NDArray[Any],

@@ -2,15 +2,18 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from .branching import Moves
+from .tails import Reader
 
-def count(moves: Moves, rows: NDArray[Any], lengths: NDArray[Any]) -> None: ...
+def count(reader: Reader, rows: NDArray[Any], lengths: NDArray[Any]) -> None: ...
 def fill(
-    moves: Moves,
+    reader: Reader,
     rows: NDArray[Any],
+    places: NDArray[Any],
     indices: NDArray[Any],
     data: NDArray[Any],
     nodes: NDArray[Any] | None = None,
 ) -> None: ...
-def discs(moves: Moves, rows: NDArray[Any], centres: NDArray[Any], radii: NDArray[Any]) -> None: ...
-def multiply(moves: Moves, x: NDArray[Any], y: NDArray[Any], start: int, stop: int) -> None: ...
+def discs(
+    reader: Reader, rows: NDArray[Any], centres: NDArray[Any], radii: NDArray[Any]
+) -> None: ...
+def multiply(reader: Reader, rows: NDArray[Any], x: NDArray[Any], y: NDArray[Any]) -> None: ...

@@ -5,7 +5,7 @@
 # entries and on the charges so far. All beginnings that agree in those, apart from the entry's
 # upper bound, share a Line. It has a Slot for each value, and a last one for the total.
 
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 
 cdef struct Line:
     int64_t low, high  # the values that may lead to a state
@@ -37,11 +37,22 @@ cdef struct Table:
 
 cdef class Patterns:
     cdef Table table
-    cdef readonly object stages, lines, slots, tops, roots, offsets
+    cdef readonly object stages, lines, slots, tops, roots, offsets, tail_states
     cdef readonly int64_t dim, end, most_groups, entry_count
 
 
-cdef inline int64_t step(const Table* table, int64_t line, int64_t x, int64_t* index) noexcept nogil:
+cdef inline uint64_t hashed(const int64_t* key, int64_t size) noexcept nogil:
+    cdef uint64_t value = 0
+    cdef int64_t i
+    for i in range(size):
+        value = (value + <uint64_t>key[i]) * 0x9E3779B97F4A7C15ULL
+        value ^= value >> 29
+    return value
+
+
+cdef inline int64_t step(
+    const Table* table, int64_t line, int64_t x, int64_t* index
+) noexcept nogil:
     """Take the value x on a line: add the states that it passes, and return the next line or -1."""
     cdef const Line* at = table.lines + line
     cdef const Slot* slot = table.slots + at.first

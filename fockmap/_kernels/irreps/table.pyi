@@ -9,6 +9,7 @@ class Patterns:
     tops: NDArray[Any]
     roots: NDArray[Any]
     offsets: NDArray[Any]
+    tail_states: NDArray[Any]
     dim: int
     end: int
     most_groups: int
@@ -21,6 +22,7 @@ class Patterns:
         tops: NDArray[Any],
         roots: NDArray[Any],
         offsets: NDArray[Any],
+        tail_states: NDArray[Any],
         most_groups: int,
     ) -> None: ...
 
@@ -35,6 +37,4 @@ def link(
     moduli: NDArray[Any],
     first_child: int,
 ) -> tuple[NDArray[Any], NDArray[Any]]: ...
-def count(
-    line_rows: NDArray[Any], slot_rows: NDArray[Any], linked: int, sizes: NDArray[Any]
-) -> bool: ...
+def count(line_rows: NDArray[Any], slot_rows: NDArray[Any], sizes: NDArray[Any]) -> bool: ...

@@ -1,0 +1,6 @@
+from .branching import Moves
+from .table import Patterns
+
+class Reader:
+    def __init__(self, patterns: Patterns, moves: Moves) -> None: ...
+    def begin(self, tails: bool) -> None: ...
