@@ -30,6 +30,8 @@ _QUICK = 2.0  # nanoseconds for an entry: too few to look for a better plan
 class Action:
     """What is built for the kernels is built at first use, and is small whatever the space."""
 
+    most_stored = 50_000_000  # entries of a matrix that solvers may use in its place
+
     def __init__(self, terms: Polynomial, ordering: Ordering) -> None:
         self._given, self.ordering = terms, ordering
 

@@ -16,7 +16,6 @@ from ._planning import is_scattered
 
 _SMALL = 2048  # states: a stored matrix spares the planning and the calls
 STORED_ENTRY = 2.0  # nanoseconds, as in `_planning`
-_MOST_ENTRIES = 50_000_000
 _FEW_ENTRIES = 1 << 15  # quicker to store than to plan for
 _KEPT_BYTES = 32_000_000  # of a matrix that stays with its operator
 
@@ -48,7 +47,7 @@ def best_multiplier(action: Action) -> Multiply:
     dim = action.ordering.dim
     entries = action.density * dim
     small = dim <= _SMALL or entries <= _FEW_ENTRIES
-    if entries <= _MOST_ENTRIES and (small or action.cost > STORED_ENTRY * entries):
+    if entries <= action.most_stored and (small or action.cost > STORED_ENTRY * entries):
         with suppress(MemoryError):
             _memory.require(60 * entries, "a stored matrix, with room to spare")
             return stored_multiplier(action.csr(range(dim)))

@@ -6,11 +6,12 @@ This layer checks what users give and turns it into the engine's orderings and e
 from ._amplitudes import product_amplitudes, unit
 from ._charges import per_level
 from ._cutoffs import top_operators, warn_of_cutoffs
+from ._factors import Irrep, ProductSpace, SymmetricSpace
 from ._operator import Operator, as_operator
 from ._patterns import shapes
 from ._reduced import Split
 from ._space import Cutoffs, Space, common_space
-from ._spaces import Irrep, ProductSpace, Sector, SymmetricSpace, WholeSpace
+from ._spaces import Sector, WholeSpace
 
 __all__ = [
     "Cutoffs",

@@ -236,7 +236,7 @@ class Operator(Rebuilt, LinearOperator):  # type: ignore[misc]
         n, m = self._space._states.factors[on]
         space = self._space._with_shape(_patterns.checked(shape, m + 1, n), on)
         if space == self._space:
-            return self
+            return self._derived(space, self._expression)
         return Operator(space, self._in_any_symmetry())
 
     # Products with vectors

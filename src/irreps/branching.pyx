@@ -17,8 +17,8 @@ cdef class Moves:
     """
 
     def __init__(
-        self, nodes, edges, values, linear, signless, cut, Patterns source, Patterns target,
-        blocks, box_stage, box,
+        self, nodes, edges, values, linear, signless, Patterns source, Patterns target, blocks,
+        box_stage, box,
     ):
         self.arrays = nodes, edges, values, linear, blocks
         cdef const int64_t[:, ::1] node_rows = nodes, edge_rows = edges
@@ -26,7 +26,7 @@ cdef class Moves:
         cdef const int64_t[::1] block_list = blocks
         self.nodes, self.edges = <Node*>&node_rows[0, 0], <Edge*>&edge_rows[0, 0]
         self.values, self.linear = <Pair*>&value_rows[0, 0], <Pair*>&linear_rows[0, 0]
-        self.signless, self.cut, self.source, self.target = signless, cut, source, target
+        self.signless, self.source, self.target = signless, source, target
         self.blocks, self.box_stage, self.box = &block_list[0], box_stage, box
         self.most_children = (nodes[:, 1] - nodes[:, 0]).max() + 2 * source.table.top_size + 1
 
@@ -180,7 +180,7 @@ cdef void extend(Search search, int64_t k) noexcept nogil:
     cdef const Frame* frame = search.frames + k
     cdef const Frame* after = frame + 1
     cdef int64_t b = search.ends[k], stop = search.ends[k + 1], used = stop, needed
-    cdef bint at_cut = k > 0 and (frame - 1).stage < search.moves.cut <= frame.stage
+    cdef bint at_cut = k > 0 and (frame - 1).stage < search.cut <= frame.stage
     cdef Branch branch
     cdef Work work
     work.table, work.frame = &search.moves.target.table, frame

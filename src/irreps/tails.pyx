@@ -110,6 +110,7 @@ cdef class Reader(Search):
 
     def __cinit__(self, Patterns patterns, Moves moves):
         self.inner, self.starts.used = Search(patterns, moves), 1
+        self.until = self.table.stage_count
 
     def __dealloc__(self):
         free(self.items.data)
@@ -117,9 +118,9 @@ cdef class Reader(Search):
         free(self.parts.data)
         free(self.known)
 
-    def begin(self, bint tails):
-        """Before each use."""
-        self.until, self.depth = self.moves.cut if tails else self.table.stage_count, -1
+    def begin(self, int64_t cut, bint tails):
+        """Before each use but the first, for which there is no cut."""
+        self.cut, self.until, self.depth = cut, cut if tails else self.table.stage_count, -1
 
     cdef void enter(self, int64_t row) noexcept nogil:
         self.reach(row, self.until)

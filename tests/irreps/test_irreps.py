@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.sparse
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from irrep_oracle import all_shapes, counts, embedding, irreps, patterns
 from numpy.testing import assert_allclose, assert_array_equal
 from oracle import Full, kron, random_complex, random_state, summed
@@ -156,6 +158,30 @@ def test_sectors(conditions):
     parts = [random_state(rng, factor.dim) for factor in space.factors]
     product = kron(*parts)[kept]
     assert_allclose(sector.product_state(*parts), product / np.linalg.norm(product))
+
+
+@settings(max_examples=25, deadline=None, derandomize=True, database=None)
+@given(st.integers(0, 2**32))
+def test_any_sector_is_part_of_its_parent(seed):
+    rng, shapes = np.random.default_rng(seed), []
+    for _ in range(rng.integers(1, 4)):
+        d = rng.integers(1, 4 if shapes else 5)
+        rows = np.sort(rng.integers(3, size=d))[::-1]
+        shapes.append(tuple(rows + 40 * rng.integers(2)))  # many subsystems, but few states
+    space = sector = irreps(shapes)
+    table, kept = np.hstack(space.counts(np.arange(space.dim))), np.ones(space.dim, bool)
+    state = table[rng.integers(space.dim)]
+    for _ in range(rng.integers(1, 4)):
+        charges = [rng.integers(-3, 4, len(x)) * rng.choice([1, 1, 1000]) for x in shapes]
+        least, modulus = int(state @ np.hstack(charges)), rng.choice([None, None, None, 2, 5])
+        total = range(least, least + rng.integers(1, 4))
+        sector, found = sector.sector(charges, total, modulus), table @ np.hstack(charges) - least
+        kept &= np.isin(found % modulus if modulus else found, range(len(total)))
+    assert_array_equal(sector.embed(np.arange(1.0, sector.dim + 1)), kept * kept.cumsum())
+    one = [space.collective(rng.normal(size=(len(x),) * 2), on=i) for i, x in enumerate(shapes)]
+    H, matrices = sum(one) + one[0] @ one[-1], [x.tocsr() for x in one]
+    expected = (sum(matrices) + matrices[0] @ matrices[-1])[kept][:, kept]
+    assert abs(H.restrict(sector).tocsr() - expected).max() < 1e-9
 
 
 def test_one_subsystem_beside_the_others():

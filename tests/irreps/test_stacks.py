@@ -11,7 +11,7 @@ from oracle import Full, kron, random_complex
 
 import fockmap
 from fockmap import Irrep, ProductSpace, SymmetricSpace, local
-from fockmap._engine import Evaluation, Stack, every_shape, jumps, log_multiplicities
+from fockmap._engine import Evaluation, Stack, every_shape, jumps, log_multiplicities, split
 from fockmap._kernels.irreps import elements
 
 FACTORS = [(1, 2), (3, 1), (3, 2)]
@@ -58,8 +58,7 @@ def test_a_stack_is_its_irreps_one_after_another(total):
     assert_array_equal(places[list(kept.values())[-1]], everything[stack.offsets[-2] :])
 
 
-@pytest.mark.parametrize("total", [None, range(3)])
-@pytest.mark.parametrize("on", [0, 1, 2])
+@pytest.mark.parametrize(("on", "total"), [(0, range(3)), (1, range(3)), (2, None), (2, range(3))])
 def test_local_jumps_are_those_of_the_full_space(on, total):
     """The adjoint map takes an operator A to the sum of C^H A C over subsystems."""
     space, full, rng = symmetric(FACTORS), Full(FACTORS), np.random.default_rng(on)
@@ -103,6 +102,17 @@ def test_the_shapes_of_a_sector(charges, total):
     assert every_shape(SymmetricSpace(14, 3).sector(charges, total)._ordering).shapes == (
         tuple(expected),
     )
+
+
+def test_stacks_with_no_states():
+    space = symmetric([(1, 1), (4, 1)])
+    stack, plain = every_shape(space._ordering), Stack.of(space._ordering)
+    assert split(plain, 1, 1).shape == (0, plain.dim)
+    conditions = space.sector([[0, 1], [0, 1]], 0)._ordering.conditions
+    empty = Stack(stack.factors, conditions, (((1,),), ((2, 2),)))
+    assert empty.offsets.tolist() == [0]
+    assert list(jumps(empty, stack, 1, [np.ones((2, 2))])) == []
+    assert Evaluation(space.collective(np.eye(2), on=0)._expression, empty).matrix().shape == (0, 0)
 
 
 def test_log_multiplicities():

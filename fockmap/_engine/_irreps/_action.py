@@ -10,6 +10,7 @@ from ..._kernels.irreps import rows as _rows
 from ..._kernels.irreps import walking as _walking
 from ..._kernels.irreps.branching import Moves
 from ..._kernels.irreps.tails import Reader
+from ..._support._checks import INT32_MAX
 from ..._support._inputs import Array
 from ..._support._lazy import lazy
 from ..._support._threads import run_chunks
@@ -21,7 +22,7 @@ from ._stack import Stack
 from ._trie import plant
 
 _FROM_TAIL, _FROM_SEARCH = 3.0, 25.0  # nanoseconds for an entry, in a product
-_MOST_TAIL_STATES = 1 << 16
+_MOST_TAIL_ENTRIES = 1 << 21
 _MAKING = 4  # what a state of a tail costs, over a row that is searched
 _FEWEST_ROWS = 300  # for tails: more than any sample has
 
@@ -31,7 +32,7 @@ class _Cut(NamedTuple):
     searched: float  # the share of the rows that still need a search
 
 
-def _best_cut(stack: Stack) -> _Cut:
+def _best_cut(stack: Stack, density: float) -> _Cut:
     """An early cut has few beginnings to search, and a late one has few tails to make."""
     table, sample = stack.layout, stack.sample()
     none = _Cut(len(table.stages) - 1, 1.0)
@@ -41,7 +42,7 @@ def _best_cut(stack: Stack) -> _Cut:
     _walking.sharing(table, sample, sizes)
     searched = (1 / sizes).mean(axis=0)
     cost = searched + _MAKING * table.tail_states / table.dim
-    cost[table.tail_states > _MOST_TAIL_STATES] = np.inf
+    cost[table.tail_states * max(density, 16) > _MOST_TAIL_ENTRIES] = np.inf
     best = int(cost.argmin())
     return _Cut(best, searched[best]) if cost[best] < 0.7 else none
 
@@ -53,6 +54,7 @@ class PatternAction(Action):
     """
 
     ordering: Stack
+    most_stored = INT32_MAX // 2  # a stored matrix is always quicker, where it fits
     _row_plan = _level_weights = None
 
     def __init__(self, terms: Polynomial, stack: Stack, signless: bool = False) -> None:
@@ -64,12 +66,19 @@ class PatternAction(Action):
         return PatternAction(terms, self.ordering, self._signless)
 
     @lazy
+    def density(self) -> float:
+        sample = self.ordering.sample()
+        lengths = np.zeros(len(sample), np.int64)
+        _rows.count(Reader(self.ordering.layout, self._trie), sample, lengths)
+        return max(int(lengths.sum()) / max(len(sample), 1), 1.0)
+
+    @lazy
     def _cut(self) -> _Cut:
-        return _best_cut(self.ordering)
+        return _best_cut(self.ordering, self.density)
 
     @lazy
     def _trie(self) -> Moves:
-        return plant(self.terms, self.ordering, self._signless, self._cut.stage)
+        return plant(self.terms, self.ordering, self._signless)
 
     @contextmanager
     def _reader(self, rows: Array) -> Iterator[Reader]:
@@ -78,7 +87,8 @@ class PatternAction(Action):
             reader = self._idle.pop()
         except IndexError:
             reader = Reader(self.ordering.layout, self._trie)
-        reader.begin(len(rows) >= _FEWEST_ROWS and rows[-1] - rows[0] < 64 * len(rows))
+        close = len(rows) >= _FEWEST_ROWS and rows[-1] - rows[0] < 64 * len(rows)
+        reader.begin(self._cut.stage, close)
         yield reader
         self._idle.append(reader)
 

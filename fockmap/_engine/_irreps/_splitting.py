@@ -6,6 +6,7 @@ times one subsystem, and keeps norms. A sum over subsystems of A is the sum over
 """
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -54,12 +55,7 @@ def split(
     _memory.require(len(states) * (16 + 8 * d), what)
     tables = rest.table(widths), stack.table(widths)
     moves = plant_box(*tables, rest.blocks_in(stack, on, box), stack.starts[on], box)
-
-    def reader() -> Reader:
-        fresh = Reader(tables[0], moves)
-        fresh.begin(False)
-        return fresh
-
+    reader = partial(Reader, tables[0], moves)
     ends = np.zeros(len(states) + 1, np.int64)
     run_chunks(
         lambda a, b: _rows.count(reader(), indices(states[a:b]), ends[a + 1 : b + 1]),
@@ -91,6 +87,8 @@ def jumps(
     `target`. The weight `source.weights(on, i)` is not included. Pairs whose K are all zero are
     left out.
     """
+    if not source.factors[on][0]:
+        return
     rest = without_box(source, on)
     boxes = [range(max(stack.widths[on], 1)) for stack in (source, target)]
     outward = [split(target, on, j, rest) for j in boxes[1]]

@@ -40,7 +40,7 @@ def _trie(events: Array, values: Array, end: int) -> tuple[Array, Array, Array]:
     return nodes, edges, doubles(sums)
 
 
-def plant(terms: Polynomial, stack: Stack, signless: bool, cut: int) -> Moves:
+def plant(terms: Polynomial, stack: Stack, signless: bool) -> Moves:
     """For terms that move at most one subsystem of each factor."""
     end, table = stack.starts[-1], stack.layout
     plain = (terms.degrees == 1) & (terms.to == terms.source).all(axis=1)
@@ -66,7 +66,7 @@ def plant(terms: Polynomial, stack: Stack, signless: bool, cut: int) -> Moves:
     nodes, edges, values = _trie(events, terms.values[~plain], end)
     nodes[0, 4] |= plain.any()
     blocks = np.arange(len(table.roots) + 1, dtype=np.int64)
-    return Moves(nodes, edges, values, doubles(linear), signless, cut, table, table, blocks, -1, 0)
+    return Moves(nodes, edges, values, doubles(linear), signless, table, table, blocks, -1, 0)
 
 
 def plant_box(source: Patterns, target: Patterns, blocks: Array, first: int, box: int) -> Moves:
@@ -78,5 +78,5 @@ def plant_box(source: Patterns, target: Patterns, blocks: Array, first: int, box
     nodes, edges, values = _trie(events[:, None], np.ones(len(own)), source.end)
     blocks, linear = np.append(blocks, np.int64(-1)), np.zeros((source.end, 2))
     return Moves(
-        nodes, edges, values, linear, False, -1, source, target, blocks, stage if size else -1, box
+        nodes, edges, values, linear, False, source, target, blocks, stage if size else -1, box
     )

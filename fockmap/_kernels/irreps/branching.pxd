@@ -48,7 +48,6 @@ cdef class Moves:
     cdef const Pair* linear  # for each level, what a subsystem there adds to the root's value
     cdef int64_t most_children
     cdef bint signless
-    cdef int64_t cut  # the stage where tails start: see `tails.pxd`
     cdef Patterns source, target  # of the rows, and of the columns
     cdef const int64_t* blocks  # for each block of the source, that of the target or -1
     cdef int64_t box_stage, box  # a split: where the target's shape has one more box
@@ -59,6 +58,7 @@ cdef class Search(Walker):
     cdef Branch* branches
     cdef int64_t* ends  # frame k has the branches ends[k]..ends[k + 1]
     cdef int64_t room
+    cdef int64_t cut  # the stage where tails start: see `tails.pxd`
     cdef bint counting  # whether to leave out the elements
     cdef bint failed  # for lack of memory; there are then no branches
 

@@ -12,7 +12,6 @@ class Moves:
         values: NDArray[Any],
         linear: NDArray[Any],
         signless: bool,
-        cut: int,
         source: Patterns,
         target: Patterns,
         blocks: NDArray[Any],
