@@ -71,8 +71,8 @@ def patterns(stack: Stack, index: Array) -> Array:
 
 def _dominates(row: Array, counts: Array) -> Array:
     """Whether some pattern below this row has these counts, given with the largest first."""
-    some: Array = (row.cumsum(axis=1) >= counts[:, : row.shape[1]].cumsum(axis=1)).all(axis=1)
-    return some
+    enough = row.cumsum(axis=1) >= counts[:, : row.shape[1]].cumsum(axis=1)
+    return np.asarray(enough.all(axis=1))
 
 
 def _last_pattern(shape: Shape, counts: Array) -> tuple[list[Array], Array, Array]:

@@ -14,4 +14,6 @@ def stirling_rest(count: Array) -> Array:
     x = np.maximum(count, 1).astype(float)
     s = 1 / (x * x)
     series = (1 / 12 - s * (1 / 360 - s * (1 / 1260 - s * (1 / 1680 - s / 1188)))) / x
-    return np.where(count < 16, _TABLE[np.minimum(count, 15)], 0.5 * np.log(2 * np.pi * x) + series)
+    large = 0.5 * np.log(2 * np.pi * x) + series
+    rest: Array = np.where(count < 16, _TABLE[np.minimum(count, 15)], large)
+    return rest

@@ -90,6 +90,7 @@ OPERATORS = {
     "chain": ensemble,
     "product": lambda: models.dicke(6, 5, 1, 1, 0.4).hamiltonian,
     "sector": lambda: htc(4, 3).hamiltonian,
+    "irrep": lambda: htc(4, 2).hamiltonian.with_symmetry((3, 1), on=1),
     "liouvillian": liouvillian,
     "zero": lambda: SymmetricSpace(3, 2).collective(np.zeros((3, 3))),
     "two rows": lambda: SymmetricSpace(1, 1).collective(numbers(1, 2, 2)),

@@ -30,7 +30,7 @@ def _peeled(terms: Polynomial, stack: Stack, counts: Array) -> Expression:
     """The transition from the fullest level is applied last, so that least has to cancel."""
     chains: list[Chain] = []
     while (crowded := _crowded(terms, stack)).any():
-        peel = crowded.any(axis=1)
+        peel = np.asarray(crowded.any(axis=1))
         fullness = np.where(crowded, counts[np.minimum(terms.source, len(counts) - 1)], -1)
         at = np.arange(peel.sum()), fullness[peel].argmax(axis=1)
         to, source, values, slack = (
@@ -41,9 +41,8 @@ def _peeled(terms: Polynomial, stack: Stack, counts: Array) -> Expression:
         picks, kinds = group_rows(last_to, last_source)
         for kind, pick in enumerate(picks):
             last = Polynomial(last_to[None, [pick]], last_source[None, [pick]], np.ones(1))
-            rest = Polynomial.of(
-                *(x[kinds == kind] for x in (to, source, values)), slack[kinds == kind]
-            )
+            own = kinds == kind
+            rest = Polynomial.of(to[own], source[own], values[own], slack[own])
             chains.append((1.0, (Expression(last), _peeled(rest, stack, counts))))
         term, column = np.nonzero(to == last_source[:, None])
         joined = to[term]

@@ -15,6 +15,7 @@ import scipy.sparse
 from ..._kernels.irreps import rows as _rows
 from ..._kernels.irreps.tails import Reader
 from ..._support import _memory
+from ..._support._inputs import Array
 from ..._support._threads import run_chunks
 from .. import _sparse
 from .._ordering import indices
@@ -40,7 +41,7 @@ def without_box(stack: Stack, on: int, box: int | None = None) -> Stack:
 
 
 def split(
-    stack: Stack, on: int, box: int, rest: Stack | None = None, states: range | None = None
+    stack: Stack, on: int, box: int, rest: Stack | None = None, states: range | Array | None = None
 ) -> Any:
     """S, as a `csr_array` with a row for each (state of `rest`, level), and the stack's columns.
 
