@@ -346,6 +346,7 @@ def test_hermiticity_is_judged_in_the_irrep():
         (lambda: Irrep((2, 1), 1).sector([0, 1], 0), ValueError, "sector is empty"),
         (lambda: Irrep((3,), 1).collective(np.eye(2)).with_symmetry((3, 1)), ValueError, "n=3"),
         (lambda: Irrep((10**6, 10**5), 2).counts(0), OverflowError, "table"),
+        (lambda: Irrep((2**59, 2**59), 1).counts(0), OverflowError, "52 subsystems"),
         (lambda: Irrep((100, 50), 40).counts(0), OverflowError, "int64"),
         (lambda: Irrep((10**13, 1), 1).split(0), MemoryError, "needs"),
         (lambda: Irrep((10**13, 1), 1).collective(np.eye(2)).tocsr(), MemoryError, "needs"),

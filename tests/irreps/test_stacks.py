@@ -81,6 +81,21 @@ def test_local_jumps_are_those_of_the_full_space(on, total):
     assert_allclose(found, blocks(sum(c.conj().T @ A @ c for c in full.sites(C, on))), atol=1e-10)
 
 
+@pytest.mark.parametrize("total", [None, range(20, 60)])
+def test_blocks_share_tails_on_any_number_of_threads(total):
+    space, rng = symmetric([(1, 40), (9, 2), (5, 1)]), np.random.default_rng(3)
+    a = space.collective(local.destroy(40), on=0)
+    b, c = (space.collective(rng.random((d, d)), on=i) for i, d in [(1, 3), (2, 2)])
+    sector = space.sector([range(41), range(3), range(2)], total) if total else space
+    H, stack = (a @ b + a.H @ c + b + c)._expression, every_shape(sector._ordering)
+    whole = Evaluation(H, stack)
+    matrix, rows = whole.matrix(), stack.sample()
+    assert whole._action._cut.searched < 0.5
+    assert (whole.rows(rows) != matrix[rows]).nnz == 0
+    with fockmap.set_workers(1):
+        assert_array_equal(Evaluation(H, stack).matrix().data, matrix.data)
+
+
 def test_few_excitations_have_few_shapes():
     n = 10**6
     sector = symmetric([(1, 3), (n, 1)]).sector([range(4), [0, 1]], range(4))

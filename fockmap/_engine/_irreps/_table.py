@@ -14,6 +14,7 @@ from ._limits import Limits
 
 MOST_SLOTS = 1 << 27
 _EACH_ENTRY = 500  # slots that take as long to make as the calls for one entry
+_MOST_SUBSYSTEMS = 1 << 52  # so that float64 holds every count exactly
 _WHAT = "the table that orders these states"
 
 
@@ -22,6 +23,8 @@ class _Builder:
 
     def __init__(self, ordering: Ordering, shapes: list[Array], most_slots: int) -> None:
         self._ordering, self._shapes, self._left = ordering, shapes, most_slots
+        if max(n for n, _ in ordering.factors) > _MOST_SUBSYSTEMS:
+            raise OverflowError("a space with an irrep may have 2^52 subsystems in each factor")
         blocks = math.prod(map(len, shapes))
         self._spend(blocks)
         self._limits = Limits(ordering, shapes)
