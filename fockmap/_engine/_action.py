@@ -16,7 +16,7 @@ from .._support._inputs import Array
 from .._support._lazy import lazy
 from .._support._threads import run_chunks
 from .._support._vectors import doubles
-from . import _planning
+from . import _planning, _sparse
 from ._ordering import Ordering, indices
 from ._polynomial import Polynomial
 from ._strips import Band, last_band
@@ -24,6 +24,7 @@ from ._tries import plant
 
 _USE_ROWS = "take a part at a time with rows=slice(start, stop), or use the operator as it is"
 _FEWEST_FOR_BLOCKS = 30_000  # states
+_SPARE_ENTRIES = 1 << 21  # that may be allocated, in case the rows need them
 _QUICK = 2.0  # nanoseconds for an entry: too few to look for a better plan
 
 
@@ -106,7 +107,31 @@ class Action:
 
     def _fill(self, rows: Array, starts: Array, columns: Array, data: Array) -> None:
         """`starts` has the place of each row in the whole matrix."""
-        _assembly.fill(self.ordering.layout, self._moves, rows, columns, data)
+        lengths = np.empty(len(rows), np.int64)
+        _assembly.fill(self.ordering.layout, self._moves, rows, columns, data, lengths)
+
+    @lazy
+    def _longest_row(self) -> int:
+        """A bound on a row's entries, or 0 if none is known."""
+        return len(self.terms)
+
+    def _in_one_pass(self, rows: range | Array, chunk: int) -> Any:
+        """Room for the longest rows possible saves counting their entries first."""
+        layout, kind = self.ordering.layout, self.terms.values.dtype
+        ends, parts = np.zeros(len(rows) + 1, np.int64), {}
+
+        def fill(a: int, b: int) -> None:
+            room, lengths = (b - a) * self._longest_row, ends[a + 1 : b + 1]
+            columns, data = np.empty(room, np.int64), np.empty(room, kind)
+            out = columns, data.view(float), lengths
+            _assembly.fill(layout, self._moves, indices(rows[a:b]), *out)
+            parts[a] = data[: (size := lengths.sum())], columns[:size]
+
+        run_chunks(fill, len(rows), chunk)
+        data, columns = (np.concatenate([parts[a][i] for a in sorted(parts)]) for i in (0, 1))
+        matrix = _sparse.csr(data, columns, ends.cumsum(), layout.dim)
+        matrix.has_canonical_format = True
+        return matrix
 
     @lazy
     def _row_plan(self) -> Plan | None:
@@ -123,9 +148,11 @@ class Action:
         if len(rows) > 256:
             guess = self._lengths(self.ordering.sample(rows)).mean() * 0.9
             _memory.require(len(rows) * (12 + guess * (4 + kind.itemsize)), what, _USE_ROWS)
-        ends = np.zeros(len(rows) + 1, np.int64)
         plan = self._row_plan if isinstance(rows, range) else None
         chunk = self._chunk() if plan else self._chunk() // 8 + 1  # single rows take far longer
+        if not plan and 0 < len(rows) * self._longest_row <= _SPARE_ENTRIES:
+            return self._in_one_pass(rows, chunk)
+        ends = np.zeros(len(rows) + 1, np.int64)
 
         def count(a: int, b: int) -> None:
             if plan:

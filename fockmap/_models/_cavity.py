@@ -201,10 +201,11 @@ def singlet_triplet(
 
     H = cavity * number + summed(singlet * SS + triplet * TT + spin_orbit * (ST + ST.T))
     H += g * summed(SG + SG.T) @ (a + a.H)
-    H += summed(np.eye(3), modes.energy) - summed(SS, modes.force[0]) - summed(TT, modes.force[1])
 
     observables = {"photons": number, "singlets": summed(SS), "triplets": summed(TT)}
     if all(given):
+        forces = summed(SS, modes.force[0]) + summed(TT, modes.force[1])
+        H += summed(np.eye(3), modes.energy) - forces
         observables["vibrations"] = summed(np.eye(3), modes.number)
     kept = capped(space, cap)
     H, observables = H.restrict(kept), {name: x.restrict(kept) for name, x in observables.items()}
@@ -221,7 +222,7 @@ def _in_cavity(
     photons, n = integer("photons", photons), integer("n", n, 1)
     cutoffs: list[tuple[str, tuple[int, ...]]] = [("photons", (photons,))] if truncated else []
     for name, top in modes.tops.items():
-        levels = photons + 1 + np.flatnonzero(np.tile(top.diagonal(), states))
+        levels = photons + 1 + np.flatnonzero(np.tile(top, states))
         cutoffs.append((name, tuple(levels.tolist())))
     factors = SymmetricSpace(1, photons), SymmetricSpace(n, states * modes.size - 1)
     return ProductSpace(*factors)._with_cutoffs(tuple(cutoffs))
@@ -230,5 +231,5 @@ def _in_cavity(
 def _field(space: ProductSpace, coupling: float) -> tuple[Operator, Operator, float]:
     """a, a^H a, and the coupling g of one emitter."""
     cavity, emitters = space.factors
-    a, number = (space.collective(matrix, on=0) for matrix in ladder(cavity.m)[:2])
+    a, number = (space.collective(matrix, on=0) for matrix in ladder(cavity.m))
     return a, number, real("coupling", coupling) / emitters.n**0.5

@@ -19,7 +19,7 @@ def require_vectors(job: str, H: LinearMap, count: float, dtype: Any) -> None:
 
 
 def require_scale(H: Operator) -> None:
-    if (scale := H._expression.scale) and not 1e-100 < scale < 1e100:
+    if (scale := H._map.scale) and not 1e-100 < scale < 1e100:
         raise ValueError("H's scale must lie between 1e-100 and 1e100; choose other units")
 
 

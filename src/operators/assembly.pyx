@@ -52,9 +52,10 @@ def count(Layout layout, Moves moves, const int64_t[::1] rows, int64_t[::1] leng
 
 
 def fill(
-    Layout layout, Moves moves, const int64_t[::1] rows, index_t[::1] indices, double[::1] data
+    Layout layout, Moves moves, const int64_t[::1] rows, index_t[::1] indices, double[::1] data,
+    int64_t[::1] lengths,
 ):
-    """The sorted entries of those rows. `data` has one or two doubles for each index."""
+    """The sorted entries of those rows, and their numbers. `data` has 1 or 2 doubles an index."""
     cdef Search search
     cdef int64_t i, j, length, k = 0
     cdef bint real = data.shape[0] == indices.shape[0]
@@ -62,7 +63,7 @@ def fill(
     with nogil:
         for i in range(rows.shape[0]):
             seek(&search.walker, rows[i])
-            length = entries(&search, 0)
+            lengths[i] = length = entries(&search, 0)
             sort_entries(search.found, length, search.found + length)
             for j in range(length):
                 indices[k] = <index_t>search.found[j].column

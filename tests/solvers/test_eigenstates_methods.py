@@ -11,16 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fockmap
 from fockmap import ConvergenceError, SymmetricSpace, eigenstates, local, models
 from fockmap._solvers._eigen import _routes, _runs
-from fockmap._support._blas import serial_blas
 
 pytestmark = pytest.mark.filterwarnings("ignore::fockmap.CutoffWarning")
-
-
-@pytest.fixture(autouse=True)
-def _quick_oracles():
-    """On a busy machine, threads slow NumPy's small diagonalisations a hundredfold."""
-    with serial_blas():
-        yield
 
 
 def spins(n, m=1):

@@ -56,6 +56,7 @@ class PatternAction(Action):
     ordering: Stack
     most_stored = INT32_MAX // 2  # a stored matrix is always quicker, where it fits
     _row_plan = _level_weights = None
+    _longest_row = 0
 
     def __init__(self, terms: Polynomial, stack: Stack, signless: bool = False) -> None:
         super().__init__(terms, stack)

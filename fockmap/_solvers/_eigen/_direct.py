@@ -8,6 +8,7 @@ from ..._kernels.vectors import sturm
 from ..._support import _linalg, _memory, _vectors
 from ..._support._errors import ConvergenceError
 from ..._support._inputs import Array
+from ..._support._threads import run_chunks
 from ._factors import Band
 from ._request import EPS, Request, Stuck, accept
 
@@ -49,12 +50,17 @@ def _lowest_of_chain(diagonal: Array, beside: Array, k: int) -> tuple[Array, Arr
     radii, squares = before + np.append(beside, 0.0), before**2
     low, high = np.full(k, (diagonal - radii).min()), np.full(k, (diagonal + radii).max())
     least, shares, levels = EPS * radii.min() / 4, np.arange(1, 9) / 9, np.arange(k)[:, None]
-    for j in range(k):
-        while high[j] - low[j] > 2 * EPS * max(abs(low[j]), abs(high[j])) + least:
-            energies = low[j] + (high[j] - low[j]) * shares
-            above = np.array(sturm.counts(diagonal, squares, energies)) > levels[j:]
-            high[j:] = np.minimum(high[j:], np.where(above, energies, np.inf).min(axis=1))
-            low[j:] = np.maximum(low[j:], np.where(above, -np.inf, energies).max(axis=1))
+
+    def corner(first: int, stop: int) -> None:
+        for j in range(first, stop):
+            lows, highs = low[j:stop], high[j:stop]  # each count also narrows the later levels
+            while highs[0] - lows[0] > 2 * EPS * max(abs(lows[0]), abs(highs[0])) + least:
+                energies = lows[0] + (highs[0] - lows[0]) * shares
+                above = np.array(sturm.counts(diagonal, squares, energies)) > levels[j:stop]
+                np.minimum(highs, np.where(above, energies, np.inf).min(axis=1), out=highs)
+                np.maximum(lows, np.where(above, -np.inf, energies).max(axis=1), out=lows)
+
+    run_chunks(corner, k, -(-k // 8))
     values = np.sort((low + high) / 2)
     return values, _linalg.tridiagonal_states(diagonal, beside, values)
 
