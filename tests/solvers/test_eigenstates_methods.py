@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fockmap
 from fockmap import ConvergenceError, SymmetricSpace, eigenstates, local, models
-from fockmap._solvers._eigen import _routes, _runs
+from fockmap._solvers._eigen import _request, _routes, _runs
 
 pytestmark = pytest.mark.filterwarnings("ignore::fockmap.CutoffWarning")
 
@@ -86,6 +86,19 @@ def test_blocks_of_a_parity_or_a_charge(n, photons, rotating_wave):
     exact = np.linalg.eigvalsh(H.toarray())
     for k, near in [(1, None), (4, None), (13, None), (120, None), (1, 20.0), (9, 20.0)]:
         check(H, exact, k, near=near)
+
+
+@pytest.mark.parametrize("k", [1, 2])
+def test_a_loose_tol_does_not_take_a_close_neighbour_for_the_lowest(from_products, k):
+    """The doublet turns through all angles, so some start has next to none of its lower state."""
+    space = fockmap.ProductSpace(SymmetricSpace(1, 1), SymmetricSpace(5, 3))
+    rest = space.collective(rotated([0, 1, 1, 1]), on=1)
+    z, x = (space.collective(4e-3 * local.spin(1, axis), on=0) for axis in "zx")
+    for angle in np.arange(16) * np.pi / 8:
+        H = rest + np.cos(angle) * z + np.sin(angle) * x
+        request = _request.Request(k, None, 1e-3, 1.0, 5.0, 10_000, lambda _: None)
+        found = _routes.solve(H._map, H._map.multiplier(), request, None)[0]
+        assert_allclose(found, [-2e-3, 2e-3][:k], atol=1e-3, rtol=0)
 
 
 def test_many_states_from_products(from_products):

@@ -91,6 +91,10 @@ class Search:
         self._size = max(self._size, *map(abs, run.alpha[done:]))
         return run.beta[-1] > 1e-15 * max(self._width, self._size)
 
+    def _rules_out(self, run: Run, energy: float) -> bool:
+        """Whether the run shows that no state is left more than tol below that energy."""
+        return rules_out(run.alpha, run.beta, energy - self._tol, self._dim)
+
     def _harvest(
         self, run: Run, count: int, rivals: Array, noise: float, share: float, biased: bool
     ) -> tuple[list[float], list[Array]]:
@@ -105,7 +109,7 @@ class Search:
         reach = self._request.reach(rivals)
         while going:
             going, goal = self._advance(run), self._goal(share, biased)
-            if not values and rules_out(run.alpha, run.beta, reach - self._tol, self._dim):
+            if not values and self._rules_out(run, reach):
                 break
             index, window = passed, 2
             while index < len(run.alpha):
@@ -127,6 +131,10 @@ class Search:
                 if values and energies[0] - residual >= reach:
                     return values, weights
                 if residual > goal:
+                    break
+                # At a loose tol, a close neighbour that the start favours passes for the lowest.
+                doubtful = not values and residual > self._goal(share, True)
+                if doubtful and not self._rules_out(run, energies[0]):
                     break
                 values.append(float(energies[0]))
                 weights.append(vector)
