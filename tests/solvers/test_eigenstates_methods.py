@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fockmap
 from fockmap import ConvergenceError, SymmetricSpace, eigenstates, local, models
-from fockmap._solvers._eigen import _request, _routes, _runs
+from fockmap._solvers._eigen import _chain, _request, _routes, _runs
 
 pytestmark = pytest.mark.filterwarnings("ignore::fockmap.CutoffWarning")
 
@@ -56,6 +56,29 @@ def test_tridiagonal_real_and_complex(n, k):
     exact = 5 * (np.arange(n + 1) - n / 2)
     check(3 * z - 4 * x, exact, k)
     check(3 * x + 4 * y, exact, k)
+
+
+@pytest.mark.parametrize("decay", [80, 2])  # the second leaves windows too narrow
+@pytest.mark.parametrize("shape", ["well", "two wells", "slope", "flat", "disorder"])
+def test_a_long_chain_is_solved_where_its_states_lie(shape, decay, monkeypatch):
+    monkeypatch.setattr(_chain, "_DECAY", decay)
+    x, noise = np.linspace(-1, 1, 4000), np.random.default_rng(0).random(4000)
+    diagonal = {
+        "well": x**2,
+        "two wells": (np.abs(x) - 0.3) ** 2,
+        "slope": -x,
+        "flat": 0 * x,
+        "disorder": 30 * x**2 + noise,
+    }[shape]
+    beside = noise[1:] if shape == "disorder" else np.ones(3999)
+    values, states = _chain.lowest_of_chain(diagonal, beside, 4)
+    exact = scipy.linalg.eigvalsh_tridiagonal(diagonal, beside, "i", (0, 3))
+    assert_allclose(values, exact, atol=2e-14, rtol=0)
+    residuals = (diagonal[:, None] - values) * states
+    residuals[1:] += beside[:, None] * states[:-1]
+    residuals[:-1] += beside[:, None] * states[1:]
+    assert np.abs(residuals).max() < 1e-14
+    assert_allclose(states.T @ states, np.eye(4), atol=1e-13)
 
 
 @pytest.mark.parametrize("phase", [0, 1])

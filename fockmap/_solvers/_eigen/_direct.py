@@ -4,15 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._kernels.vectors import sturm
 from ..._support import _linalg, _memory, _vectors
 from ..._support._errors import ConvergenceError
 from ..._support._inputs import Array
-from ..._support._threads import run_chunks
+from ._chain import lowest_of_chain
 from ._factors import Band
-from ._request import EPS, Request, Stuck, accept
-
-_LONG_CHAIN = 3000  # states
+from ._request import Request, Stuck, accept
 
 
 def dense_cost(dim: int) -> float:
@@ -42,29 +39,6 @@ def dense(matrix: Any, request: Request) -> tuple[Array, Array]:
     return _checked(matrix, values[best], vectors.T[best], request)
 
 
-def _lowest_of_chain(diagonal: Array, beside: Array, k: int) -> tuple[Array, Array]:
-    """A long chain's energies are cornered by eight counts at a time, where LAPACK makes one."""
-    if len(diagonal) < max(_LONG_CHAIN, 5 * k) or beside.min() < 1e-100:
-        return _linalg.eigh_tridiagonal(diagonal, beside, k)
-    before = np.append(0.0, beside)
-    radii, squares = before + np.append(beside, 0.0), before**2
-    low, high = np.full(k, (diagonal - radii).min()), np.full(k, (diagonal + radii).max())
-    least, shares, levels = EPS * radii.min() / 4, np.arange(1, 9) / 9, np.arange(k)[:, None]
-
-    def corner(first: int, stop: int) -> None:
-        for j in range(first, stop):
-            lows, highs = low[j:stop], high[j:stop]  # each count also narrows the later levels
-            while highs[0] - lows[0] > 2 * EPS * max(abs(lows[0]), abs(highs[0])) + least:
-                energies = lows[0] + (highs[0] - lows[0]) * shares
-                above = np.array(sturm.counts(diagonal, squares, energies)) > levels[j:stop]
-                np.minimum(highs, np.where(above, energies, np.inf).min(axis=1), out=highs)
-                np.maximum(lows, np.where(above, -np.inf, energies).max(axis=1), out=lows)
-
-    run_chunks(corner, k, -(-k // 8))
-    values = np.sort((low + high) / 2)
-    return values, _linalg.tridiagonal_states(diagonal, beside, values)
-
-
 def tridiagonal(band: Band, request: Request) -> tuple[Array, Array]:
     """The lowest states. A phase for each basis state makes the matrix real."""
     table = band.lower()
@@ -72,7 +46,7 @@ def tridiagonal(band: Band, request: Request) -> tuple[Array, Array]:
     sizes = np.abs(beside)
     count = min(request.k, band.dim)
     try:
-        values, vectors = _lowest_of_chain(table[:, 0].real.copy(), sizes, count)
+        values, vectors = lowest_of_chain(table[:, 0].real.copy(), sizes, count)
     except ConvergenceError as error:
         raise Stuck(*error.args) from None
     phases = np.ones(band.dim, table.dtype)
