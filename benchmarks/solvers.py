@@ -70,6 +70,7 @@ def tridiagonal() -> None:
             lambda n=n: fockmap.eigenstates(spinor(n), 2),
             lambda d=d, e=e: scipy.linalg.eigh_tridiagonal(d, e, select="i", select_range=(0, 1)),
             2,
+            repeats=7,
         )
 
 

@@ -4,11 +4,13 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg.lapack import dstebz, dstein
 
 from ..._support import _linalg, _vectors
 from ..._support._inputs import Array
 
 _DOUBT = 1e-8  # the chance that a random start hides a state that `rules_out` denies
+_SHORT = 1000  # steps
 
 
 def orthogonalise(x: Array, *sets: Array) -> float:
@@ -44,9 +46,15 @@ def ritz_pairs(
         return np.array(alpha), np.ones((1, 1))
     diagonal, beside = np.array(alpha), np.array(beta[:-1])
     scale = max(np.abs(diagonal).max(), beside.max())
-    values, vectors = _linalg.eigh_tridiagonal(
-        diagonal / scale, beside / scale, min(first + count, len(alpha)), first
-    )
+    d, e, last = diagonal / scale, beside / scale, min(first + count, len(alpha))
+    if 5 * count <= len(d) <= _SHORT:  # SciPy's wrappers hold the GIL, but cost less to call
+        found, values, blocks, splits, failed = dstebz(d, e, 2, 0, 0, first + 1, last, 1e-300, "B")
+        if not failed and found == last - first:
+            vectors, failed = dstein(d, e, values[:found], blocks, splits)
+            if not failed:
+                order = values[:found].argsort(kind="stable")
+                return values[order] * scale, vectors[:, order]
+    values, vectors = _linalg.eigh_tridiagonal(d, e, last, first)
     return values * scale, vectors
 
 
