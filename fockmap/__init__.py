@@ -35,6 +35,7 @@ _legacy.register()
 
 # Imported at first use, as most of them load SciPy.
 _LATER = {
+    "DensityMatrix": "._open",
     "Lindblad": "._open",
     "Evolution": "._solvers",
     "eigenstates": "._solvers",
@@ -52,7 +53,7 @@ _LATER = {
 
 if _TYPE_CHECKING:
     from . import fortran, models
-    from ._open import Lindblad
+    from ._open import DensityMatrix, Lindblad
     from ._solvers import Evolution, eigenstates, evolve, spectrum
     from ._spaces import Irrep, Operator, ProductSpace, Sector, SymmetricSpace, shapes
 else:
@@ -73,6 +74,7 @@ __all__ = [
     "Basis",
     "ConvergenceError",
     "CutoffWarning",
+    "DensityMatrix",
     "Evolution",
     "Irrep",
     "Lindblad",

@@ -27,16 +27,18 @@ from ._irreps import (
 from ._linear import LinearMap, Multiply
 from ._ordering import Factors, Ordering, indices, pieces
 from ._parts import remaining, removed
-from ._polynomial import NONE, Polynomial
+from ._polynomial import NONE, Polynomial, group_rows
 from ._sparse import diagonal_matrix, narrowed
 from ._stored import stored_multiplier
+from ._symmetry import Charges, conserved_charges, multiplied_out, separate_counts
 from ._two_body import pairwise, two_body
-from ._vanishing import cancelled, conserves, loosened, vanishes
+from ._vanishing import cancelled, conserves, excess, loosened, vanishes
 
 __all__ = [
     "MOST_CHARGE",
     "NONE",
     "Action",
+    "Charges",
     "Condition",
     "Evaluation",
     "Expression",
@@ -48,9 +50,12 @@ __all__ = [
     "Shape",
     "Stack",
     "cancelled",
+    "conserved_charges",
     "conserves",
     "diagonal_matrix",
     "every_shape",
+    "excess",
+    "group_rows",
     "indices",
     "irrep_dim",
     "jumps",
@@ -58,6 +63,7 @@ __all__ = [
     "loosened",
     "loses_digits",
     "multiplicity",
+    "multiplied_out",
     "narrowed",
     "pairwise",
     "partitions",
@@ -68,6 +74,7 @@ __all__ = [
     "require_bounded",
     "restricted",
     "scaled",
+    "separate_counts",
     "split",
     "stored_multiplier",
     "times",

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine import Ordering, Stack, indices
+from .._engine import Ordering, Stack, indices, pieces
 from .._support import _inputs, _memory
 from .._support._checks import brief
 from .._support._inputs import Array
@@ -211,3 +211,11 @@ def product_amplitudes(ordering: Ordering, vectors: list[Array]) -> tuple[Array,
         anchor[levels] = counts
         _fill(psi, ordering, _Levels(ordering, vectors, anchor))
     return psi, scale
+
+
+def product_logs(ordering: Ordering, vectors: list[Array], states: Array) -> tuple[Array, Array]:
+    """The logs of the sizes of that product's amplitudes in some states, and their phases."""
+    levels = _Levels(ordering, vectors, None)
+    parts = [levels.of(indices(part)) for part in pieces(states, ordering.chunk)]
+    logs, phases = map(np.concatenate, zip(*parts, strict=True))
+    return logs, phases

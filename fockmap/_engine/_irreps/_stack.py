@@ -187,11 +187,12 @@ class Stack(Ordering):
         return Stack(self.factors[on : on + 1], (), self.shapes[on : on + 1])
 
     def positions_in_factor(self, on: int, factor: Stack, index: Array) -> Array:
-        """Where the part of those states in one factor stands in `factor(on)`."""
+        """Where the part of those states in one factor stands in `factor(on)`, or a sector."""
         stages = self.layout.stages
         first = stages[stages[:, 0] == self.starts[on], -1][0]
         entries = self.entries(index)[:, first : first + factor.layout.entry_count]
-        return factor.locate(self.blocks[self.block_of(index), on], entries)
+        blocks = factor.blocks[:, 0].searchsorted(self.blocks[self.block_of(index), on])
+        return factor.locate(blocks, entries)
 
 
 def _symmetric(factors: Factors) -> Shapes:

@@ -20,23 +20,14 @@ from ..._support._lazy import lazy
 from ..._support._progress import progress as progress_bar
 from .. import _rounding
 from .._equation import Equation
+from .._positivity import SLACK, require_density_matrix
 from .._rates import Channel
 from . import _steady, _taylor
 from ._doubling import Doubled
 
-_SLACK = 1e-8  # of a given density matrix's trace, symmetry and positivity
 _NO_COHERENCE = 1e-14  # an amplitude that is only rounding, as in cos(pi / 2)
 _MOST_NOISE = 1e-3  # of a state's norm: a larger non-Hermitian part is not a solver's
 _KEPT_BYTES = 1 << 28  # of the vectors that measure recent observables
-
-
-def _require_density_matrix(name: str, matrix: Array) -> None:
-    if np.abs(matrix - matrix.conj().T).max() > _SLACK:
-        raise ValueError(f"{name} is not a density matrix: it is not Hermitian")
-    if abs(matrix.trace() - 1) > _SLACK:
-        raise ValueError(f"{name} is not a density matrix: its trace is {matrix.trace().real:.9g}")
-    if (lowest := np.linalg.eigvalsh(matrix)[0]) < -_SLACK:
-        raise ValueError(f"{name} is not a density matrix: it has a probability of {lowest:.2g}")
 
 
 def _hermitian_part(reduced: Array, size: float) -> Array:
@@ -123,7 +114,7 @@ class VectorForm(System):
             d, matrix = doubled.sizes[on], _inputs.floating(_inputs.array(name, given))
             _inputs.check_finite(name, matrix)
             if matrix.shape == (d, d) and d > 1:
-                _require_density_matrix(name, matrix)
+                require_density_matrix(name, matrix)
                 matrix = (matrix + matrix.conj().T) / (2 * matrix.trace().real)
             elif matrix.shape not in ((d,), (d, 1)):
                 raise ValueError(f"{name} must have shape ({d},) or ({d}, {d}), not {matrix.shape}")
@@ -170,14 +161,14 @@ class VectorForm(System):
     def _initial(self, state: Any) -> Array:
         """What can be checked without diagonalising it."""
         doubled, x = self._doubled, self._vector("state", state)
-        if _vectors.norm(x - doubled.adjoint(x)) > _SLACK * _vectors.norm(x):
+        if _vectors.norm(x - doubled.adjoint(x)) > SLACK * _vectors.norm(x):
             raise ValueError("state is not a density matrix: it is not Hermitian")
         for on, (n, _) in enumerate(doubled.single.factors):
-            _require_density_matrix(
+            require_density_matrix(
                 "state", doubled.marginal(x, on) if n else np.array([[doubled.trace(x)]])
             )
         populations = x.real[doubled.identity != 0]
-        if _vectors.norm(x) > 1 + _SLACK or populations.min() < -_SLACK * _vectors.norm(x):
+        if _vectors.norm(x) > 1 + SLACK or populations.min() < -SLACK * _vectors.norm(x):
             raise ValueError("state is not a density matrix: it has a negative probability")
         return x
 
@@ -192,7 +183,7 @@ class VectorForm(System):
 
     def _is_hermitian(self, x: Array) -> bool:
         """Apart from the errors that solvers add to a state, whose trace they keep at 1."""
-        slack = _MOST_NOISE if abs(self._doubled.trace(x) - 1) <= 2 * _SLACK else _SLACK
+        slack = _MOST_NOISE if abs(self._doubled.trace(x) - 1) <= 2 * SLACK else SLACK
         x = x / (np.abs(x).max() or 1.0)
         return _vectors.norm(x - self._doubled.adjoint(x)) <= slack * _vectors.norm(x)
 
