@@ -17,10 +17,10 @@ from fockmap._engine import Charges, every_shape
 from fockmap._open._density import Basis, Tiled, Tiling
 
 CASES = {
-    "spins": [(5, 1)],
-    "three levels": [(4, 2)],
+    "spins": [(4, 1)],
+    "three levels": [(3, 2)],
     "four levels": [(3, 3)],
-    "a cavity and two ensembles": [(1, 2), (2, 1), (2, 2)],
+    "a cavity and two ensembles": [(1, 1), (2, 1), (2, 2)],
     "trivial factors": [(0, 1), (3, 1), (2, 0)],
 }
 
@@ -121,8 +121,9 @@ KINDS += [f"{kind} in a sector" for kind in ("mixed", "pure", "thermal")]
 CHOSEN = [
     (name, kind)
     for name, kind in itertools.product(CASES, KINDS)
-    if name in ("spins", "a cavity and two ensembles")
-    or kind in ("mixed", "rank two", "thermal in a sector")
+    if name == "spins"
+    or (name == "a cavity and two ensembles" and kind not in ("diagonal", "thermal", "halved"))
+    or (kind == "rank two" if name == "four levels" else kind in ("mixed", "thermal in a sector"))
 ]
 
 

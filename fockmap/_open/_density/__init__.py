@@ -1,7 +1,7 @@
 """Permutation-invariant density matrices, as one block for each combination of shapes.
 
 A `Basis` sorts states of a `Stack` into *groups* of equal shapes and charges. A `Tiling` lists
-*tiles*, each the dense matrix between two groups, in one flat array. `Tiled` joins it to that array.
+*tiles*, each the dense matrix between two groups, in one flat array. `Tiled` adds that array.
 
 A `DensityMatrix` is a weighted sum, `rho._parts`, of *forms* with trace 1. A form is `Tiled`, or a
 `Ket` or `Product`, which build their tiles only when asked for `tiled`. A solver goes about so:
@@ -10,7 +10,7 @@ A `DensityMatrix` is a weighted sum, `rho._parts`, of *forms* with trace 1. A fo
     charges = conserved_charges(ordering, [H], jumps)       # from _engine
     rho._tiled.differences(charges)                         # those that the state has
     basis = Basis.of(stack, charges)
-    tiling = Tiling.by_differences(basis, differences, halved=True)    # or Tiling(basis, kets, bras)
+    tiling = Tiling.by_differences(basis, differences, halved=True)     # or list kets and bras
     data = rho._tiled.into(tiling)                          # a new flat array
     tiling.functional(operator)(data)                       # made once for each operator
     DensityMatrix._of(space, Tiled(tiling, data))           # with no copy

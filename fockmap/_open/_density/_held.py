@@ -1,4 +1,4 @@
-"""The shapes and states in which a product of equal subsystems has weight, without listing others."""
+"""Find the shapes and states in which a product has weight, without listing the others."""
 
 import math
 
@@ -21,7 +21,7 @@ from ._basis import all_states, require_states, runs
 from ._rounding import DEPTH, least_weight, significant
 from ._single import Single
 
-_FEW_STATES = 512  # of a symmetric space that is kept whole
+_FEW_STATES = 64  # of a symmetric space that is kept whole
 _LEAST_PURITY = -800.0  # as a log
 
 
@@ -46,7 +46,7 @@ def _likely_counts(n: int, p: Array, level: int, depth: float) -> range:
 def _window(n: int, p: Array, squares: Array | None, depth: float) -> tuple[int, range]:
     """The fullest level, and the counts off it that matter to the state or to its purity."""
     level = int(p.argmax())
-    if irrep_dim((n,), len(p)) <= _FEW_STATES:
+    if np.count_nonzero(p) > 1 and irrep_dim((n,), len(p)) <= _FEW_STATES:
         return level, range(n + 1)
     counts = _likely_counts(n, p, level, depth)
     if squares is not None and n * math.log(squares.sum()) > _LEAST_PURITY:

@@ -78,9 +78,9 @@ class Ket:
             evaluation.multiply(self.psi, image)
             value = checked(_vectors.dot(self.psi.astype(image.dtype, copy=False), image))
             return value.real if isinstance(value, float) or evaluation.hermitian else value
-        psi, group, value = self.amplitudes, self.basis.group, 0.0
+        value = 0.0
         for i, j, values in elements(expression, self.basis):
-            value += (psi[i].conj() * values * psi[j])[group[i] == group[j]].sum().item()
+            value += (values * self.pick(j, i)).sum().item()
         real = isinstance(checked(value), float) or is_hermitian(expression, self.basis)
         return value.real if real else value
 
@@ -89,6 +89,11 @@ class Ket:
 
     def dephased(self, charges: Charges) -> Ket:
         return Ket(self.ordering, self.psi, self.dephasing | charges, self.states)
+
+    def pick(self, rows: Array, columns: Array) -> Array:
+        """The entries between those positions of the basis."""
+        psi, group = self.amplitudes, self.basis.group
+        return np.where(group[rows] == group[columns], psi[rows] * psi[columns].conj(), 0)
 
     def weights(self) -> Array:
         """The eigenvalues of its block."""

@@ -288,7 +288,7 @@ class DensityMatrix(Rebuilt):
         return _spectra.entropy(form)
 
     def purity(self) -> float:
-        r"""The purity $\mathrm{Tr} \rho^2$ in the full space. It is 0 if below the range of float64.
+        r"""The purity $\mathrm{Tr} \rho^2$ in the full space. It may underflow to 0.
 
         Raises:
             ValueError: The weights of a mixture do not add up to 1.

@@ -1,7 +1,7 @@
 """The blocks of n subsystems that are all in one mixed state with coherence.
 
 A block is the number of copies times pi(r), the matrix by which r x ... x r acts in the irrep. If
-r = D c D, where D is diagonal and c has 1 on its diagonal, then pi(r) = pi(D) pi(c) pi(D), and pi(D)
+r = D c D, where D is diagonal and c's diagonal is 1, then pi(r) = pi(D) pi(c) pi(D), and pi(D)
 is a product of powers. So only pi(c) is made here, and tiny populations cost it no digits.
 
 Each function takes a stack of one factor and some of its ascending states. It yields, block after
@@ -32,7 +32,7 @@ def _by_block(stack: Stack, states: Array) -> Iterator[tuple[Shape, slice]]:
 
 
 def _triangle(k: int, rows: Array, size: float, rest: float) -> tuple[Array, Array]:
-    """Rows of pi(C) for spin k/2 and C = [[1, 0], [size, sqrt(rest)]], and the logs of their squares.
+    """Rows of pi(C) for spin k/2 and C = [[1, 0], [size, sqrt(rest)]], and ln of their norms^2.
 
     Entry (i, j) is sqrt(binom(k - j, i - j) binom(i, j)) size^(i - j) rest^(j / 2). The rows are
     normalised.

@@ -39,7 +39,7 @@ _MOST_CANCELLED = 1e3  # the terms of a multiplied-out product, over their sum
 
 
 class _Factor(NamedTuple):
-    """Its entry (i, j) is exp((logs[i] + logs[j]) / 2) phases[i] conj(phases[j]) coherence(i, j)."""
+    """Entry (i, j) is exp((logs[i] + logs[j]) / 2) phases[i] conj(phases[j]) coherence(i, j)."""
 
     logs: Array
     phases: Array | None = None

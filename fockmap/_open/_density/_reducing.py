@@ -90,18 +90,19 @@ def _one_subsystem(rho: Tiled) -> Tiled:
     return _dense(_symmetric(1, m), basis.charges, matrix / n)
 
 
-def _by_moments(rho: Tiled, k: int) -> Tiled:
+def _by_moments(rho: Tiled | Ket, on: int, k: int) -> Tiled:
     """An entry in the full space of k subsystems is the mean of a product of k transitions."""
-    basis, ((n, m),) = rho.basis, rho.basis.stack.factors
-    charges, d = basis.charges, m + 1
+    basis, (n, m) = rho.basis, rho.basis.stack.factors[on]
+    charges, d, first = basis.charges, m + 1, basis.stack.starts[on]
     states = np.array(list(itertools.product(range(d), repeat=k)))
     pairs = np.sort(states[None] * d + states[:, None], axis=2).reshape(-1, k)  # (to, source)
     picks, kinds = group_rows(pairs)
-    present = {row.tobytes() for row in rho.differences(charges)}
+    differences = rho.differences(charges) if isinstance(rho, Tiled) else 0 * basis.values[:1]
+    present = {row.tobytes() for row in differences}
     means: dict[bytes, complex] = {}
     for transitions in pairs[picks]:
         to, source = np.divmod(transitions, d)
-        term, mean = Polynomial.of(to[None], source[None], np.ones(1)), 0.0
+        term, mean = Polynomial.of(to[None] + first, source[None] + first, np.ones(1)), 0.0
         if (adjoint := np.sort(source * d + to).tobytes()) in means:
             mean = means[adjoint].conjugate()  # type: ignore[assignment]
         elif charges.changes(term.adjoint())[0].tobytes() in present:
@@ -114,7 +115,7 @@ def _by_moments(rho: Tiled, k: int) -> Tiled:
         V = copies.of(shape)
         own = np.einsum("ia,ij,jb->ab", V[:, 0], full, V[:, 0])
         matrix[a:b, a:b] = (own + own.conj().T) * (V.shape[1] / 2)
-    return _dense(stack, charges, matrix)
+    return _dense(stack, charges.on(basis.stack, on), matrix)
 
 
 def _one_by_one(rho: Tiled, k: int) -> Tiled:
@@ -170,9 +171,12 @@ def reduced(form: Form, on: int, k: int) -> Form:
         own = Stack.of(stack).factor(on)
         alone = own if len(own.shapes[0][0]) > 1 else Ordering(own.factors)
         return reduced(Ket(alone, single.values, dephasing), 0, k)
+    moments = k <= _FEW and (m + 1) ** k <= _SMALL
+    moments = moments and k * binomial((m + 1) ** 2 + k - 1, k) <= 4 * (n - k)
     if isinstance(form, Ket):
+        most = max(1024, 0 if stack.conditions and k == n else len(form.psi))
         direct = k == 1 or not isinstance(stack, Stack)
-        if direct and form.states is None and binomial(k + m, k) <= max(len(form.psi), 1024):
+        if direct and form.states is None and binomial(k + m, k) <= most:
             # Dephasing by a sum of charges commutes with the trace.
             matrix, dephasing = reduced_ket(stack, form.psi, on, k), form.dephasing.on(stack, on)
             return _dense(Stack.of(target), Charges.none(target), matrix).dephased(dephasing)
@@ -180,12 +184,11 @@ def reduced(form: Form, on: int, k: int) -> Form:
             psi = np.zeros(stack.dim, form.psi.dtype)
             psi[form.states] = form.psi
             return reduced(Ket(stack, psi, form.dephasing), on, k)
+        if moments:
+            return _by_moments(form, on, k)
     rho = _one_factor(form, on)
     if k == n:
         return rho
     if k == 1:
         return _one_subsystem(rho)
-    few = k <= _FEW and (m + 1) ** k <= _SMALL
-    if few and k * binomial((m + 1) ** 2 + k - 1, k) <= 4 * (n - k):
-        return _by_moments(rho, k)
-    return _one_by_one(rho, k)
+    return _by_moments(rho, 0, k) if moments else _one_by_one(rho, k)

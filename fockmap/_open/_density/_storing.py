@@ -1,4 +1,4 @@
-"""A density matrix as plain arrays, for pickles and files. docs/density-matrices.md has the format."""
+"""A density matrix as plain arrays, for pickles and files. The docs give the format."""
 
 import json
 import os
@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._engine import Charges, Condition, Ordering, Stack, with_shapes
 from ..._spaces import Irrep, ProductSpace, Sector, Space, SymmetricSpace
-from ..._support import _memory
+from ..._support import _memory, _vectors
 from ..._support._checks import integer
 from ..._support._files import atomic_write
 from ..._support._inputs import Array, check_finite
@@ -25,6 +25,7 @@ from ._tiling import Tiling
 
 Parts = tuple[tuple[float, Form], ...]
 _FORMAT, _VERSION = "fockmap.DensityMatrix", 1
+_MOST_DRIFT = 0.5  # of a trace from 1: far more than any solver's tolerance
 _DAMAGE = (ValueError, TypeError, LookupError, OverflowError, AttributeError, EOFError)
 
 
@@ -131,11 +132,13 @@ def _form(stack: Stack, about: dict[str, Any], arrays: Mapping[str, Array], i: i
         _require(np.array_equal(basis.blocks[kets], basis.blocks[bras]), "the tiles")
         rho = Tiled(Tiling(basis, kets, bras, bool(about["halved"])), read("data", whole=False))
         _require(len(rho.data) == rho.tiling.size, "the number of entries")
+        _require(abs(rho.probabilities()[2].sum() - 1) < _MOST_DRIFT, "the trace")
         return rho
     ordering = _one_block(stack)
     if about["form"] == "ket":
         psi, held = read("data", whole=False), states() if f"states_{i}" in arrays else None
         _require(len(psi) == (ordering.dim if held is None else len(held)), "the ket's length")
+        _require(abs(_vectors.norm(psi) - 1) < _MOST_DRIFT, "the ket's norm")
         return Ket(ordering, psi, charges, held)
     _require(about["form"] == "product" and len(about["singles"]) == len(stack.factors), "a form")
     singles = []
