@@ -5,13 +5,23 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the tests that are marked slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("slow"):
+        config.hook.pytest_deselected(items=[x for x in items if x.get_closest_marker("slow")])
+        items[:] = [x for x in items if not x.get_closest_marker("slow")]
+
+
 @pytest.fixture(autouse=True, scope="module")
 def _quick_oracles(request):
     """On a busy machine, threads slow NumPy's small diagonalisations a hundredfold."""
-    if request.path.parent.name in ("solvers", "models"):
+    if request.path.parent.name == "support":  # those tests look at the threads themselves
+        yield
+    else:
         from fockmap._support._blas import serial_blas
 
         with serial_blas():
             yield
-    else:
-        yield
