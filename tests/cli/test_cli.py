@@ -266,7 +266,7 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, name):
     path.write_text("old")
     line = ["sh", "-c", 'ulimit -f 100; exec "$@"', "sh", *COMMAND, "map", "12", "8"]
     done = subprocess.run([*line, "--output", path], capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (2, "fockmap: error: File too large\n")
+    assert (done.returncode, done.stderr) == (2, f"fockmap: error: '{path}': File too large\n")
     assert list(tmp_path.iterdir()) == [path]
     assert path.read_text() == "old"
 

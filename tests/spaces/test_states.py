@@ -176,5 +176,5 @@ def test_products_and_density_matrices_need_little_memory():
     image = operator @ psi
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < psi.nbytes + 2e6  # the kernels' own tables are capped, and not traced
+    assert peak < 1.4 * psi.nbytes  # the kernels' own tables are capped, and not traced
     assert 12 * np.trace(rho @ (b + b.T)) == pytest.approx(psi @ image)
