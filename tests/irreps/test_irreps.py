@@ -357,6 +357,9 @@ def test_bad_input(call, error, message):
         call()
 
 
+@pytest.mark.skipif(
+    np.lib.NumpyVersion(np.__version__) < "1.26.1", reason="NumPy 2 wrote the stored pickles"
+)
 def test_a_sector_operator_of_version_1_stays_symmetric():
     """Its products may have been multiplied out for symmetric states alone."""
     stored = Path(__file__).parent.parent / "data" / "release_87d9df8" / "objects.pickle"

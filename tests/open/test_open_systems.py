@@ -207,6 +207,7 @@ def test_reference_values(case):
 
 
 @pytest.mark.parametrize("v", [[0, 1], [0.6, 0.8j]])
+@pytest.mark.slow
 def test_a_hundred_independent_subsystems(v):
     space, jumps = SymmetricSpace(100, 1), [0.3 * DOWN, 0.2 * SZ]
     system = Lindblad(space.collective(SX), local_jumps=jumps)

@@ -69,6 +69,7 @@ def test_photon_pairs_under_a_weak_drive(drive, either_solver):
     check_g2(4, drive)
 
 
+@pytest.mark.slow
 def test_g2_of_ten_atoms_which_are_too_many_to_factorise():
     assert check_g2(10, 1e-7) == pytest.approx(0.81, abs=1e-9)
 

@@ -272,6 +272,7 @@ def test_unbounded_operators_are_refused():
     assert ((X / 50) ** 1000).expect(psi) == pytest.approx(1, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_deep_operators_need_no_deep_stack():
     _, X, _, Z = spins(4)
     A, dense, x = Z, Z.toarray(), X.toarray()
@@ -301,6 +302,8 @@ def test_scipy_treats_it_as_any_linear_operator():
             try:
                 expected = getattr(theirs, name)(x)
             except (ValueError, AttributeError):
+                continue
+            if expected is NotImplemented:
                 continue
             assert_allclose(getattr(operator, name)(x), expected, atol=1e-13)
             compared += 1

@@ -137,7 +137,7 @@ def test_cursor(probe, n, m, start, rows):
         probe.walk(40, 40, start, freq, table)
 
 
-@pytest.mark.parametrize("language", ["c", "c++"])
+@pytest.mark.parametrize("language", ["c", pytest.param("c++", marks=pytest.mark.slow)])
 def test_example_extension(tmp_path, language):
     folder = shutil.copytree(TESTS.parent / "examples/cython_extension", tmp_path / "example")
     source = folder / "paper_algorithms.pyx"
