@@ -9,7 +9,7 @@ from .._solvers import Driven
 from .._spaces import Operator, Space, as_operator, per_level
 from .._support import _inputs
 from .._support._checks import brief, integer
-from ._rates import Channels
+from ._rates import Channel, Channels
 
 
 def _listed(name: str, given: Any) -> list[tuple[str, Any]]:
@@ -48,7 +48,7 @@ class Equation:
         self.H = Driven(0 * collective[0][2] if H is None else H)
         self.space: Space = self.H.space
         for name, channel, jump in collective:
-            channel.collective.append(self.checked(name, jump))
+            channel.collective.append(self._collective(name, jump))
         for name, given in _listed("local_jumps", local_jumps):
             channel, jump = channels.of(name, given)
             channel.local.append(self._local(name, jump))
@@ -61,6 +61,10 @@ class Equation:
         elif modulus is not None:
             raise ValueError("modulus needs charges")
         self.made: dict[str, Any] | None = None
+
+    @property
+    def channels(self) -> list[Channel]:
+        return [self.constant, *self.varying]
 
     @property
     def constant_jumps(self) -> tuple[list[Operator], list[tuple[Any, int]]] | None:
@@ -81,6 +85,12 @@ class Equation:
             raise ValueError(f"{name} acts in {operator.space!r}, but H in {self.space!r}")
         return operator
 
+    def _collective(self, name: str, jump: Operator) -> Operator:
+        """Where H acts in a sector, a jump may also be an operator of a wider space."""
+        own, other = (set(x._states.conditions) for x in (self.space, jump.space))
+        wider = jump.space._whole == self.space._whole and other < own
+        return jump if wider else self.checked(name, jump)
+
     def _local(self, name: str, jump: Any) -> tuple[Any, int]:
         sizes = [m + 1 for _, m in self.space._states.factors]
         two = isinstance(jump, tuple | list) and len(jump) == 2
@@ -94,7 +104,7 @@ class Equation:
     def stored(self) -> dict[str, Any]:
         """As plain data and public objects, for a pickle."""
         jumps, local = [], []
-        for channel in (self.constant, *self.varying):
+        for channel in self.channels:
             last = () if channel is self.constant else (channel.amplitude,)
             jumps += [(jump, *last) for jump in channel.collective]
             local += [((C.data, C.row, C.col, C.shape), on, *last) for C, on in channel.local]

@@ -1,0 +1,1 @@
+"""Kernels for Lindblad equations on the blocks of a density matrix."""
