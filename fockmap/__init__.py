@@ -37,6 +37,7 @@ _legacy.register()
 _LATER = {
     "DensityMatrix": "._open",
     "Lindblad": "._open",
+    "correlation": "._open",
     "Evolution": "._solvers",
     "eigenstates": "._solvers",
     "evolve": "._solvers",
@@ -53,7 +54,7 @@ _LATER = {
 
 if _TYPE_CHECKING:
     from . import fortran, models
-    from ._open import DensityMatrix, Lindblad
+    from ._open import DensityMatrix, Lindblad, correlation
     from ._solvers import Evolution, eigenstates, evolve, spectrum
     from ._spaces import Irrep, Operator, ProductSpace, Sector, SymmetricSpace, shapes
 else:
@@ -86,6 +87,7 @@ __all__ = [
     "basis",
     "basisall",
     "binomial",
+    "correlation",
     "eigenstates",
     "evolve",
     "fortran",

@@ -1,9 +1,11 @@
 """Open systems: permutation-invariant Lindblad equations, their evolution and steady states.
 
-A density matrix is held as a vector of the symmetric space with d^2 levels, the vector form.
+`_density` holds a state as blocks, and `_blocks` has the equation on them. `_vector` is the vector
+form, in which a state is a vector of the symmetric space with d^2 levels.
 """
 
+from ._correlation import correlation
 from ._density import DensityMatrix
 from ._lindblad import Lindblad
 
-__all__ = ["DensityMatrix", "Lindblad"]
+__all__ = ["DensityMatrix", "Lindblad", "correlation"]

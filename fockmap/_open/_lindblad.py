@@ -9,6 +9,8 @@ from .._support._inputs import Array
 from .._support._lazy import lazy
 from .._support._names import public
 from .._support._pickling import Rebuilt
+from ._blocks import BlockForm
+from ._density import DensityMatrix
 from ._equation import Equation
 from ._vector import VectorForm, charges_of, within_reach
 
@@ -23,27 +25,33 @@ class Lindblad(Rebuilt, Solvable):
     $$
 
     The sum runs over the collective jumps, and over each local jump on each subsystem. Multiply a
-    jump by the square root of its rate, as in QuTiP. A density matrix is held as a vector: make one
-    with `product_state` or `pure_state`, and give it to `fockmap.evolve` with this system as `H`.
+    jump by the square root of its rate, as in QuTiP. Making the equation is cheap at any n.
+
+    To solve it, give it to `fockmap.evolve` in place of H, with a `DensityMatrix` as the state, or
+    to `fockmap.correlation`. They work on the state's blocks, and find conserved charges by
+    themselves.
+
+    The methods below are the *vector form*, in which a density matrix is one long vector. It loses
+    its digits near 150 two-level systems. Its methods raise `ValueError` if H acts in a sector or
+    an irrep, and `OverflowError` if the sum of n ln(d) over the factors is above 600.
 
     Args:
-        H: The Hamiltonian, an `Operator` of a whole space, or a list `[H0, (H1, f), ...]` for
-            `H0 + f(t) H1 + ...`. The solvers check that it is Hermitian. It may be None
-            if there is a collective jump.
-        jumps: The collective jumps, which are `Operator`s of the same space. A pair
+        H: The Hamiltonian, an `Operator` or a list `[H0, (H1, f), ...]` for `H0 + f(t) H1 + ...`.
+            The solvers check that it is Hermitian. It may be None if there is a collective jump.
+            It may act in a sector that caps a charge, such as the number of excitations. Each
+            jump is then projected on that sector, so the trace is kept.
+        jumps: The collective jumps, which are `Operator`s of H's space or of its parent. A pair
             `(operator, f)` is the jump `f(t) * operator`, where f is as for a term of H.
         local_jumps: d x d matrices, each of which acts on every subsystem by itself. In a product
             of spaces, give pairs `(matrix, on)`, where `on` is the index of the factor. An
             amplitude f comes last: `(matrix, f)` or `(matrix, on, f)`.
-        charges: An integer for each level, as for a sector. Only those entries of the density
-            matrix are kept whose bra and ket have the same total charge.
+        charges: For the vector form alone: an integer for each level, as for a sector. It keeps
+            only the entries whose bra and ket have the same total charge.
         modulus: If given, charges are compared modulo this number.
 
     Raises:
         TypeError: A jump has the wrong type, or the jumps are not in a list.
-        ValueError: H acts in a sector, a jump does not fit H's space, or the equation does not
-            conserve the charges.
-        OverflowError: The sum of n ln(d) over the factors is above 600.
+        ValueError: A jump does not fit H's space, or the equation does not conserve the charges.
     """
 
     def __init__(
@@ -64,7 +72,7 @@ class Lindblad(Rebuilt, Solvable):
         return VectorForm(self._equation)
 
     def _for(self, state: Any) -> System:
-        return self._vector_form
+        return BlockForm(self._equation) if isinstance(state, DensityMatrix) else self._vector_form
 
     def _arguments(self) -> dict[str, Any]:
         return self._equation.stored()

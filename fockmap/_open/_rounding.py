@@ -14,7 +14,7 @@ from .._support._inputs import Array
 
 LIMIT = 1e-9  # on the estimate, relative to the observable's largest possible value
 TINY_LIMIT = 1e-7  # in a steady state, relative to the terms that make up the value
-ADVICE = "use fewer subsystems or, if frequencies far exceed rates, a rotating frame or charges"
+ADVICE = "this is a limit of the vector form, so solve the equation with a fockmap.DensityMatrix"
 
 
 def noise(size: int) -> Array:

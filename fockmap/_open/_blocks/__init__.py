@@ -22,10 +22,15 @@ charges of ket and bra. A solver goes about so:
 
 A part moves in its own rotating frame: x(t) = exp(-i frequency t) exp(t matrix) x(0). The frequency
 is 0 for a difference that is its own negative.
+
+`_routes` steps a part through time, by `_faber`, `_dense` or `_implicit`, or by the solvers' Taylor
+series if the equation depends on time. `BlockForm` does that for `evolve`.
 """
 
+from ._correlation import correlate
+from ._evolving import BlockForm, checked
 from ._generator import Generator
 from ._liouvillian import Liouvillian
 from ._part import Part
 
-__all__ = ["Generator", "Liouvillian", "Part"]
+__all__ = ["BlockForm", "Generator", "Liouvillian", "Part", "checked", "correlate"]

@@ -53,13 +53,17 @@ class Doubled:
     def __init__(self, space: WholeSpace, charges: Any, modulus: int | None) -> None:
         self.single = space._ordering
         if isinstance(self.single, Stack):
-            raise ValueError(f"the vector form needs symmetric spaces as factors, not {space!r}")
+            raise ValueError(
+                f"the vector form needs symmetric spaces as factors, not {space!r}; "
+                "solve the equation with a fockmap.DensityMatrix"
+            )
         factors = self.single.factors
         self.sizes = [m + 1 for _, m in factors]
         if not within_reach(space):
             raise OverflowError(
-                f"{space!r} is too large for an open system: the sum of n ln(m + 1) may be at most "
-                f"{MOST_ENTROPY}, which is {int(MOST_ENTROPY / math.log(2))} two-level systems"
+                f"{space!r} is too large for the vector form: the sum of n ln(m + 1) may be at "
+                f"most {MOST_ENTROPY}, which is {int(MOST_ENTROPY / math.log(2))} two-level systems; "
+                "solve the equation with a fockmap.DensityMatrix"
             )
         _memory.require(500 * sum(d * d for d in self.sizes), "the levels of a density matrix")
         self.parent = ProductSpace(*(SymmetricSpace(n, m * (m + 2)) for n, m in factors))
