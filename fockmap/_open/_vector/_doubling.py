@@ -62,8 +62,8 @@ class Doubled:
         if not within_reach(space):
             raise OverflowError(
                 f"{space!r} is too large for the vector form: the sum of n ln(m + 1) may be at "
-                f"most {MOST_ENTROPY}, which is {int(MOST_ENTROPY / math.log(2))} two-level systems; "
-                "solve the equation with a fockmap.DensityMatrix"
+                f"most {MOST_ENTROPY}, which is {int(MOST_ENTROPY / math.log(2))} two-level "
+                "systems; solve the equation with a fockmap.DensityMatrix"
             )
         _memory.require(500 * sum(d * d for d in self.sizes), "the levels of a density matrix")
         self.parent = ProductSpace(*(SymmetricSpace(n, m * (m + 2)) for n, m in factors))
