@@ -1,9 +1,13 @@
 """Link the lines of the table that `table.pxd` describes, and count the states along them."""
 
+from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport INT64_MAX, int64_t, uint64_t
 from libc.string cimport memcmp, memcpy, memset
 
 import numpy as np
+
+cdef enum:
+    _BETWEEN_SIGNALS = 1 << 19
 
 
 cdef class Patterns:
@@ -31,6 +35,24 @@ cdef class Patterns:
         self.entry_count = table.stages[table.stage_count].entry
 
 
+cdef int rehash(
+    int64_t* keys, int64_t count, int64_t size, int64_t* places, uint64_t mask
+) except -1 nogil:
+    """Many slots may share few children. A hash table that grows with those stays in the cache."""
+    cdef int64_t child
+    cdef uint64_t place
+    memset(places, 0, (mask + 1) * sizeof(int64_t))
+    for child in range(count):
+        if (child + 1) % _BETWEEN_SIGNALS == 0:
+            with gil:
+                PyErr_CheckSignals()
+        place = hashed(keys + child * size, size) & mask
+        while places[place]:
+            place = (place + 1) & mask
+        places[place] = child + 1
+    return 0
+
+
 def link(
     const int64_t[:, ::1] keys, const int64_t[:, ::1] lines, int64_t[:, ::1] slots,
     int64_t entry, int64_t bound, int64_t kept, const int64_t[:, ::1] charges,
@@ -46,16 +68,24 @@ def link(
     `count`, a slot holds that bound in place of the states before it.
     """
     cdef int64_t size = keys.shape[1], count = 0, i, j, x, upper, child
-    cdef uint64_t mask = (1 << int(slots.shape[0] * 3 // 2).bit_length()) - 1, place
+    cdef uint64_t widest = (1 << int(slots.shape[0] * 3 // 2).bit_length()) - 1, place
+    cdef uint64_t mask = min(widest, <uint64_t>1023), steps = 0
     new_keys, new_bounds = (np.zeros((slots.shape[0] + 1, k), np.int64) for k in (size, 2))
     cdef int64_t[:, ::1] found = new_keys, bounds = new_bounds
-    cdef int64_t[::1] places = np.zeros(mask + 1, np.int64)  # 1 more than the child found there
+    cdef int64_t[::1] places = np.zeros(widest + 1, np.int64)  # 1 more than the child found there
     cdef const Line* line
     cdef int64_t* key
     with nogil:
         for i in range(keys.shape[0]):
             line = <const Line*>&lines[i, 0]
             for x in range(line.low, (min(line.low, line.high) if line.stride else line.high) + 1):
+                steps += 1
+                if steps % _BETWEEN_SIGNALS == 0:
+                    with gil:
+                        PyErr_CheckSignals()
+                if mask < widest and 2 * <uint64_t>count > mask:
+                    mask = min(4 * mask + 3, widest)
+                    rehash(&found[0, 0], count, size, &places[0], mask)
                 key = &found[count, 0]
                 memcpy(key, &keys[i, 0], size * sizeof(int64_t))
                 for j in range(moduli.shape[0]):
@@ -102,12 +132,17 @@ def count(int64_t[:, ::1] line_rows, int64_t[:, ::1] slot_rows, int64_t[::1] siz
     cdef Slot* slots = <Slot*>&slot_rows[0, 0]
     cdef Line* line
     cdef Slot* slot
-    cdef int64_t i, j, values, total, more
+    cdef int64_t i, j, values, total, more, steps = 0
     cdef bint fits = True
     with nogil:
         for i in range(sizes.shape[0] - 1, -1, -1):
             line, total = lines + i, 0
             slot, values = slots + line.first, line.high - line.low + 1
+            steps += 1 if line.stride else max(values, 1)
+            if steps > _BETWEEN_SIGNALS:
+                steps = 0
+                with gil:
+                    PyErr_CheckSignals()
             for j in range(min(values, 1) if line.stride else values):
                 more = ways(lines + slot[j].child, slots, slot[j].before)
                 slot[j].before = total

@@ -11,7 +11,7 @@ irreps at once, as a block-diagonal matrix.
 """
 
 from ._action import PatternAction
-from ._choosing import every_shape
+from ._choosing import every_shape, fewest_states
 from ._lowering import lowered, one_mover
 from ._shapes import Shape, irrep_dim, log_multiplicities, multiplicity, partitions
 from ._splitting import jumps, split, without_box
@@ -22,6 +22,7 @@ __all__ = [
     "Shape",
     "Stack",
     "every_shape",
+    "fewest_states",
     "irrep_dim",
     "jumps",
     "log_multiplicities",

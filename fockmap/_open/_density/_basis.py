@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._engine import Charges, Stack, group_rows, indices, removed
+from ..._engine import Charges, Ordering, Stack, every_shape, fewest_states, group_rows, indices, removed
 from ..._support import _memory
 from ..._support._checks import brief
 from ..._support._inputs import Array
@@ -35,6 +35,13 @@ def search(keys: Array, wanted: Array) -> Array:
 
 def require_states(count: float, charges: int = 1) -> None:
     _memory.require(count * (100 + 24 * charges), f"a list of {brief(int(count))} states")
+
+
+def listed_shapes(ordering: Ordering) -> Stack:
+    """`every_shape`, for a caller that goes on to list the states. Too many are refused at once."""
+    count = fewest_states(ordering)
+    _memory.require(124 * count, f"a list of at least {brief(count)} states")
+    return every_shape(ordering)
 
 
 def all_states(stack: Stack, charges: int = 1) -> Array:

@@ -7,9 +7,11 @@ import scipy.special
 
 from ..._engine import (
     Condition,
+    Ordering,
     Shape,
     Stack,
     every_shape,
+    fewest_states,
     indices,
     irrep_dim,
     log_multiplicities,
@@ -36,6 +38,7 @@ def _likely_counts(n: int, p: Array, level: int, depth: float) -> range:
     if not chance:
         return range(1)
     reach = math.sqrt(4 * depth * n * chance) + 2 * depth
+    require_states(min(2 * reach, n))
     counts = np.arange(max(int(n * chance - reach), 0), min(int(n * chance + reach), n) + 1)
     logs = counts * math.log(chance) + scipy.special.xlog1py(n - counts, -chance)
     logs -= scipy.special.gammaln(counts + 1) + scipy.special.gammaln(n - counts + 1)
@@ -67,6 +70,9 @@ def _shapes(single: Single, n: int) -> tuple[Shape, ...]:
         shapes = np.column_stack([n - lower, lower])
     else:
         cap = (Condition((0, *[1] * (rank - 1)), range(deepest)),) if deepest <= n else ()
+        # These lower estimates count the states of all shapes, and those with an empty first row.
+        count = fewest_states(Ordering(((deepest - 1, rank - 2) if cap else (n, rank - 1),)))
+        _memory.require(8 * count, f"a list of at least {brief(count)} states")
         every = every_shape(Stack(((n, rank - 1),), cap))
         shapes = np.array([(*shape, *[0] * rank)[: min(rank, n)] for shape in every.shapes[0]])
     copies, powers = log_multiplicities(shapes), shapes @ np.log(weights[: shapes.shape[1]])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import numbers
 import os
 from typing import Any, Self
 
@@ -163,8 +164,8 @@ class DensityMatrix(Rebuilt):
             CutoffWarning: If H is a model's, and the state reaches one of its cutoffs.
         """
         H = as_operator("H", H)
-        if not (isinstance(temperature, float) and temperature == math.inf):
-            temperature = _inputs.real("temperature", temperature)
+        infinite = isinstance(temperature, numbers.Real) and temperature == math.inf
+        temperature = math.inf if infinite else _inputs.real("temperature", temperature)
         if temperature < 0:
             raise ValueError(f"temperature must not be negative, not {temperature:g}")
         rho = cls._of(H.space, _thermal.thermal(H, temperature))
@@ -260,7 +261,10 @@ class DensityMatrix(Rebuilt):
 
         Returns:
             A dict in descending order of its keys. A key has one shape for each factor, and a
-            shape has m + 1 integers.
+            shape has m + 1 integers. Shapes whose weight is below rounding may be missing.
+
+        Raises:
+            MemoryError: The populations of the blocks would not fit in memory.
         """
         found: dict[Any, float] = {}
         for weight, form in self._parts:

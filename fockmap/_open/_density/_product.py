@@ -17,7 +17,6 @@ from ..._engine import (
     Ordering,
     Polynomial,
     Stack,
-    every_shape,
     excess,
     multiplied_out,
     separate_counts,
@@ -26,7 +25,7 @@ from ..._spaces import Operator, product_logs
 from ..._support._inputs import Array
 from ..._support._lazy import lazy
 from . import _powers
-from ._basis import Basis, all_states, ends_of, in_factor, require_states
+from ._basis import Basis, all_states, ends_of, in_factor, listed_shapes, require_states
 from ._held import held_states, on_support
 from ._ket import Ket
 from ._measuring import checked
@@ -36,6 +35,7 @@ from ._tiling import Tiling, require_entries
 
 _NO_PART = "the product state has no part in the sector"
 _MOST_CANCELLED = 1e3  # the terms of a multiplied-out product, over their sum
+_FEW_ENTRIES = 1e7  # which are worth building where those terms cancel
 
 
 class _Factor(NamedTuple):
@@ -131,12 +131,7 @@ class Product:
 
     def fidelity(self, other: Product) -> float:
         pairs = zip(self._each(), other.singles, strict=True)
-        return math.prod(
-            1.0
-            if np.array_equal(x.values, y.values) and x.kind == y.kind
-            else min(x.fidelity(y), 1) ** n
-            for (n, x), y in pairs
-        )
+        return math.prod(x.fidelity(y, n) for (n, x), y in pairs)
 
     def _means(self, terms: Polynomial) -> Array:
         """Of each term: the number of ways to choose its subsystems, times an element for each."""
@@ -149,6 +144,17 @@ class Product:
                 means, left = means * np.where(own, left * element, 1), left - own
         return means  # type: ignore[no-any-return]
 
+    @lazy
+    def _log_entries(self) -> float:
+        """Of roughly how many entries `built` has: one for each likely way to count their kinds."""
+        total = 0.0
+        for n, single in self._each():
+            p, d = single.populations[single.support], int(single.support.sum())
+            kinds = d if single.is_pure else d * (d + 1) // 2 if single.kind == "diagonal" else d * d
+            spread = min(n, 6 + 26 * math.sqrt(n * max(1 - p.max(), 0)))
+            total += math.lgamma(spread + kinds) - math.lgamma(spread + 1) - math.lgamma(kinds)
+        return total
+
     def expect(self, operator: Operator) -> complex:
         if self.independent and not operator.space._states.conditions:
             given = operator._expression
@@ -157,7 +163,8 @@ class Product:
                 with np.errstate(over="ignore", invalid="ignore"):
                     means = self._means(expression.terms)
                     value, size = checked(means.sum().item()), np.abs(means).sum()
-                if expression.terms.degree < 2 or size <= _MOST_CANCELLED * abs(value):
+                exact = expression.terms.degree < 2 or size <= _MOST_CANCELLED * abs(value)
+                if exact or self._log_entries > math.log(_FEW_ENTRIES):
                     real = isinstance(value, float) or not excess(expression, self.ordering).size
                     return value.real if real else value
         return self.built.expect(operator)
@@ -165,6 +172,9 @@ class Product:
     def probabilities(self) -> tuple[Stack, Array, Array]:
         if self.is_pure:
             return Stack.of(self.ordering), np.zeros(1, np.int64), np.ones(1)
+        if self.independent and any(x.kind == "matrix" for x in self.singles):
+            singles = tuple(x.diagonalised() for x in self.singles)  # which changes no shape
+            return Product(self.ordering, singles, self.dephasing).probabilities()
         stack, states, parts = self._held
         traces = np.bincount(stack.block_of(states), self._amplitudes(parts, self._factors) ** 2)
         return stack, np.flatnonzero(traces), traces[traces > 0]
@@ -176,25 +186,29 @@ class Product:
         return [Stack.of(self.ordering).factor(on) for on in range(len(self.singles))]
 
     @lazy
-    def _sector(self) -> Stack:
-        """The shapes and the states of the sector that the product can have."""
+    def _reachable(self) -> Ordering:
+        """The states of the sector, in the space's own shapes, that have no empty level."""
         ordering, conditions = self.ordering, list(self.ordering.conditions)
         for on, single in enumerate(self.singles):
             if single.kind != "whole":
                 conditions += [_lifted(one, ordering, on) for one in on_support(single)]
-        shapes, conditions = Stack.of(ordering).shapes, list(dict.fromkeys(conditions))
-        if not Stack(ordering.factors, tuple(conditions), shapes).dim:
-            raise ValueError(_NO_PART)
-        every = every_shape(ordering.where(tuple(conditions))).shapes
+        return ordering.where(tuple(dict.fromkeys(conditions)))
+
+    @lazy
+    def _sector(self) -> Stack:
+        """The shapes and the states of the sector that the product can have."""
+        self.require_part()
+        ordering = self._reachable
+        shapes, every = Stack.of(ordering).shapes, listed_shapes(ordering).shapes
         shapes = tuple(
             own if x.is_pure else tuple(shape for shape in others if len(shape) <= len(x.weights))
             for x, own, others in zip(self.singles, shapes, every, strict=True)
         )
-        return Stack(ordering.factors, tuple(conditions), shapes)
+        return Stack(ordering.factors, ordering.conditions, shapes)
 
     def require_part(self) -> None:
-        if self.ordering.conditions:
-            self._sector  # noqa: B018
+        if self.ordering.conditions and not self._reachable.dim:
+            raise ValueError(_NO_PART)
 
     @lazy
     def _held(self) -> tuple[Stack, Array, list[tuple[Stack, Array, Array]]]:

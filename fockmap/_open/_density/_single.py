@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,7 @@ from ..._support._lazy import lazy
 from .._positivity import require_density_matrix, require_probabilities
 
 _NOISE = 4 * np.finfo(float).eps
+_MANY = 32  # subsystems
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,11 +140,37 @@ class Single:
             labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
         return np.where(self.support & (labels != labels[self.support.argmax()]), labels, -1)
 
-    def fidelity(self, other: Single) -> float:
+    def diagonalised(self) -> Single:
+        """A mixed state in its own eigenbasis."""
+        if self.kind != "matrix":
+            return self
+        return Single("diagonal", np.pad(self.weights, (0, len(self.values) - len(self.weights))))
+
+    def fidelity(self, other: Single, n: int) -> float:
+        """That of n subsystems. The power would multiply a rounding error near 1 by n."""
+        if self.kind == other.kind and np.array_equal(self.values, other.values):
+            return 1.0
+        fidelity = min(self._fidelity(other), 1.0)
+        if n < _MANY or fidelity < 0.5:
+            return fidelity**n
+        return math.exp(n * math.log1p(-self._infidelity(other)))
+
+    def _infidelity(self, other: Single) -> float:
+        """1 - F is half the least |R - R' U|^2 over unitary U, for roots R and R' of the two."""
+        if self.kind == other.kind == "diagonal":
+            return float(((np.sqrt(self.values) - np.sqrt(other.values)) ** 2).sum() / 2)
+        roots = [np.diag(x.values**0.5) if x.kind == "diagonal" else x.root for x in (self, other)]
+        width = max(root.shape[1] for root in roots)
+        own, second = (np.pad(root, ((0, 0), (0, width - root.shape[1]))) for root in roots)
+        with serial_blas():
+            left, _, right = np.linalg.svd(second.conj().T @ own)
+            return float((np.abs(own - second @ (left @ right)) ** 2).sum() / 2)
+
+    def _fidelity(self, other: Single) -> float:
         if self.kind == other.kind == "diagonal":
             return float((np.sqrt(self.values) * np.sqrt(other.values)).sum())
         if self.kind == "diagonal":
-            return other.fidelity(self)
+            return other._fidelity(self)
         with serial_blas():
             if other.kind == "diagonal":
                 product = np.sqrt(other.values)[:, None] * self.root

@@ -2,8 +2,6 @@
 
 import json
 import os
-import zipfile
-import zlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,6 +13,7 @@ from ..._support import _memory, _vectors
 from ..._support._checks import integer
 from ..._support._files import atomic_write
 from ..._support._inputs import Array, check_finite
+from .._positivity import SLACK
 from ._basis import Basis
 from ._ket import Ket
 from ._product import Product
@@ -26,7 +25,6 @@ from ._tiling import Tiling
 Parts = tuple[tuple[float, Form], ...]
 _FORMAT, _VERSION = "fockmap.DensityMatrix", 1
 _MOST_DRIFT = 0.5  # of a trace from 1: far more than any solver's tolerance
-_DAMAGE = (ValueError, TypeError, LookupError, OverflowError, AttributeError, EOFError)
 
 
 def _states(ordering: Ordering) -> dict[str, Any]:
@@ -130,6 +128,7 @@ def _form(stack: Stack, about: dict[str, Any], arrays: Mapping[str, Array], i: i
         basis = Basis.of(stack, charges, states())
         kets, bras = (read(name, below=len(basis.sizes)) for name in ("kets", "bras"))
         _require(np.array_equal(basis.blocks[kets], basis.blocks[bras]), "the tiles")
+        _require(len(np.unique(kets * len(basis.sizes) + bras)) == len(kets), "the tiles")
         rho = Tiled(Tiling(basis, kets, bras, bool(about["halved"])), read("data", whole=False))
         _require(len(rho.data) == rho.tiling.size, "the number of entries")
         _require(abs(rho.probabilities()[2].sum() - 1) < _MOST_DRIFT, "the trace")
@@ -147,6 +146,9 @@ def _form(stack: Stack, about: dict[str, Any], arrays: Mapping[str, Array], i: i
         singles.append(Single(kind, read(f"single{on}", axes, whole=False)))
         size = stack.factor(on).dim if kind == "whole" else stack.factors[on][1] + 1
         _require(singles[-1].values.shape == (size,) * axes, "a subsystem's state")
+        p = singles[-1].populations
+        _require(p.dtype.kind == "f" and p.min() >= 0, "a subsystem's populations")
+        _require(abs(p.sum() - 1) < SLACK, "a subsystem's trace")
     return Product(ordering, tuple(singles), charges)
 
 
@@ -184,6 +186,8 @@ def load(path: str | os.PathLike[str]) -> tuple[Space, Parts]:
                     size = sum(member.file_size for member in arrays.zip.infolist())
                     _memory.require(size, f"the density matrix in {name!r}")
                     return restored(arrays)
-        except (*_DAMAGE, zipfile.BadZipFile, zlib.error, NotImplementedError, OSError) as error:
+        except MemoryError:
+            raise
+        except Exception as error:  # zipfile, its decompressors and NumPy each have their own
             problem = f"is truncated, damaged, or not a file of a DensityMatrix ({error})"
     raise ValueError(f"{name!r} {problem}")

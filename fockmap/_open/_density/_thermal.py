@@ -4,12 +4,14 @@ Gershgorin's discs bound the weight of each block. Energies are found for the mo
 first, until none that is left can count. Only those that do count then get their eigenvectors.
 """
 
+import math
+
 import numpy as np
 
-from ..._engine import Evaluation, conserved_charges, every_shape
+from ..._engine import Evaluation, conserved_charges
 from ..._spaces import Operator
 from ..._support._inputs import Array
-from ._basis import Basis, ends_of, log_multiplicities, runs, with_blocks
+from ._basis import Basis, ends_of, listed_shapes, log_multiplicities, runs, with_blocks
 from ._measuring import expression_on, is_hermitian
 from ._rounding import least_square, least_weight, significant
 from ._spectra import diagonalised, in_batches
@@ -22,7 +24,7 @@ _FAINT = 1e-60  # of a tile's largest weight
 
 class _Ensemble:
     def __init__(self, H: Operator, temperature: float) -> None:
-        stack = every_shape(H.space._ordering)
+        stack = listed_shapes(H.space._ordering)
         expression = expression_on(H, stack)
         self.basis = basis = Basis.of(stack, conserved_charges(stack, [expression]))
         if not is_hermitian(expression, basis):
@@ -34,7 +36,7 @@ class _Ensemble:
         self._floors = centres - (sums - np.abs(centres))
         self._energies = np.full(stack.dim, np.inf)
         self._lowest, self._blur = centres.min(), _DEGENERATE * sums.max()
-        self._temperature = max(temperature, 1e-12 * self._blur, 1e-300)
+        self._temperature = max(temperature, 1e-12 * self._blur, math.ulp(0.0))
 
     def _dense(self, groups: Array, size: int) -> tuple[Array, Array]:
         """The states of those groups, and H in each."""
