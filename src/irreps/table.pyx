@@ -35,24 +35,6 @@ cdef class Patterns:
         self.entry_count = table.stages[table.stage_count].entry
 
 
-cdef int rehash(
-    int64_t* keys, int64_t count, int64_t size, int64_t* places, uint64_t mask
-) except -1 nogil:
-    """Many slots may share few children. A hash table that grows with those stays in the cache."""
-    cdef int64_t child
-    cdef uint64_t place
-    memset(places, 0, (mask + 1) * sizeof(int64_t))
-    for child in range(count):
-        if (child + 1) % _BETWEEN_SIGNALS == 0:
-            with gil:
-                PyErr_CheckSignals()
-        place = hashed(keys + child * size, size) & mask
-        while places[place]:
-            place = (place + 1) & mask
-        places[place] = child + 1
-    return 0
-
-
 def link(
     const int64_t[:, ::1] keys, const int64_t[:, ::1] lines, int64_t[:, ::1] slots,
     int64_t entry, int64_t bound, int64_t kept, const int64_t[:, ::1] charges,
@@ -67,12 +49,11 @@ def link(
     columns stay, and the column `bound`, if any, is taken out as the child's upper bound. Until
     `count`, a slot holds that bound in place of the states before it.
     """
-    cdef int64_t size = keys.shape[1], count = 0, i, j, x, upper, child
-    cdef uint64_t widest = (1 << int(slots.shape[0] * 3 // 2).bit_length()) - 1, place
-    cdef uint64_t mask = min(widest, <uint64_t>1023), steps = 0
+    cdef int64_t size = keys.shape[1], count = 0, steps = 0, i, j, x, upper, child
+    cdef uint64_t mask = (1 << int(slots.shape[0] * 3 // 2).bit_length()) - 1, place
     new_keys, new_bounds = (np.zeros((slots.shape[0] + 1, k), np.int64) for k in (size, 2))
     cdef int64_t[:, ::1] found = new_keys, bounds = new_bounds
-    cdef int64_t[::1] places = np.zeros(widest + 1, np.int64)  # 1 more than the child found there
+    cdef int64_t[::1] places = np.zeros(mask + 1, np.int64)  # 1 more than the child found there
     cdef const Line* line
     cdef int64_t* key
     with nogil:
@@ -83,9 +64,6 @@ def link(
                 if steps % _BETWEEN_SIGNALS == 0:
                     with gil:
                         PyErr_CheckSignals()
-                if mask < widest and 2 * <uint64_t>count > mask:
-                    mask = min(4 * mask + 3, widest)
-                    rehash(&found[0, 0], count, size, &places[0], mask)
                 key = &found[count, 0]
                 memcpy(key, &keys[i, 0], size * sizeof(int64_t))
                 for j in range(moduli.shape[0]):

@@ -32,7 +32,7 @@ def test_spins():
     assert found(z, down).shift((down @ down)._expression, space._ordering).tolist() == [-2]
 
 
-@pytest.mark.parametrize("photons", [3, 30_000])
+@pytest.mark.parametrize("photons", [3, pytest.param(30_000, marks=pytest.mark.slow)])
 def test_cavities(photons):
     totals = np.r_[np.arange(photons + 1), 0, 1]
     for rotating_wave, expected in (

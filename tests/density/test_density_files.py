@@ -41,7 +41,11 @@ def test_bad_files_are_refused_by_name(tmp_path):
     path, whole = tmp_path / "state.npz", STORED.read_bytes()
     with np.load(STORED) as file:
         arrays = dict(file)
-    for content in (b"", b"text", whole[:-30], whole[:900], whole.replace(b"tiles", b"tilez")):
+    damaged = [b"", b"text", whole[:-30], whole[:900], whole.replace(b"tiles", b"tilez")]
+    flags = whole.index(b"PK\x01\x02") + 8
+    for place, byte in ((flags, 1), (flags + 2, 12), (flags + 2, 14)):  # encrypted, bzip2, LZMA
+        damaged.append(whole[:place] + bytes([byte]) + whole[place + 1 :])
+    for content in damaged:
         path.write_bytes(content)
         with pytest.raises(ValueError, match=r"state\.npz' is truncated"):
             DensityMatrix.load(path)
@@ -51,6 +55,8 @@ def test_bad_files_are_refused_by_name(tmp_path):
         ({"data_0": arrays["data_0"][1:]}, ".*number of entries"),
         ({"data_0": arrays["data_0"] * np.nan}, ".*finite"),
         ({"data_0": arrays["data_0"] * 2}, ".*trace"),
+        ({"single1_1": arrays["single1_1"] * 2}, ".*trace"),
+        ({"kets_0": 0 * arrays["kets_0"], "bras_0": 0 * arrays["bras_0"]}, ".*tiles"),
         ({"states_0": arrays["states_0"] + 99}, ".*states"),
     ]:
         np.savez(path, **arrays | changes)

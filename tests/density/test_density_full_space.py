@@ -118,8 +118,10 @@ def case_of(name):
 
 KINDS = ["mixed", "rank two", "diagonal", "pure", "ket", "thermal", "halved", "mixture"]
 KINDS += [f"{kind} in a sector" for kind in ("mixed", "pure", "thermal")]
+QUICK = [("spins", kind) for kind in ("diagonal", "pure", "ket", "halved", "mixed in a sector")]
+QUICK += [("three levels", "mixed"), ("a cavity and two ensembles", "thermal in a sector")]
 CHOSEN = [
-    (name, kind)
+    pytest.param(name, kind, marks=() if (name, kind) in QUICK else pytest.mark.slow)
     for name, kind in itertools.product(CASES, KINDS)
     if name == "spins"
     or (name == "a cavity and two ensembles" and kind not in ("diagonal", "thermal", "halved"))
@@ -221,6 +223,7 @@ def test_zero_temperature_mixes_all_ground_states():
         assert_allclose(rho.toarray(), np.eye(64) / 64, atol=1e-15)
 
 
+@pytest.mark.slow
 def test_qutip_piqs():
     qutip = pytest.importorskip("qutip")
     from qutip.piqs import piqs

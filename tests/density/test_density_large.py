@@ -12,6 +12,7 @@ from oracle import kron
 
 import fockmap
 from fockmap import DensityMatrix, Irrep, ProductSpace, SymmetricSpace, local, models
+from fockmap._open._density import Basis
 
 COHERENT = np.array([[0.7, 0.2 - 0.1j], [0.2 + 0.1j, 0.3]])
 THREE = np.array([[0.5, 0.2j, -0.1], [-0.2j, 0.3, 0.1 + 0.05j], [-0.1, 0.1 - 0.05j, 0.2]])
@@ -28,7 +29,14 @@ def entropy(matrix):
 
 @pytest.mark.parametrize(
     ("n", "single"),
-    [(1000, np.diag([0.3, 0.7])), (200, COHERENT), (12, THREE), (24, np.diag([0.01, 0.98, 0.01]))],
+    [
+        (1000, np.diag([0.3, 0.7])),
+        (40, COHERENT),
+        (9, THREE),
+        (24, np.diag([0.01, 0.98, 0.01])),
+        pytest.param(200, COHERENT, marks=pytest.mark.slow),
+        pytest.param(20, THREE, marks=pytest.mark.slow),
+    ],
 )
 def test_the_entropy_of_a_product(n, single):
     lazy = DensityMatrix.product(SymmetricSpace(n, len(single) - 1), single)
@@ -73,6 +81,7 @@ def test_pure_and_diagonal_products_cost_what_they_hold():
     assert_allclose(cold.reduced(1).toarray().diagonal(), [1e-9, 1 - 3e-9, 2e-9], rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_huge_ket_stays_a_ket():
     space = Irrep((10**5 - 1, 1), 1)
     psi = np.full(space.dim, 1.0)
@@ -85,7 +94,7 @@ def test_a_huge_ket_stays_a_ket():
         rho.block(space.shape)
 
 
-@pytest.mark.parametrize("d", [2, 3])
+@pytest.mark.parametrize("d", [2, pytest.param(3, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("cap", [False, True])
 def test_tiny_entries_keep_their_digits(d, cap):
     n, scales = 1000 if d == 2 else 30, np.array([1, 1e-7, 1e-8])[:d]
@@ -147,3 +156,96 @@ def test_the_same_bits_on_any_number_of_threads():
             rho = DensityMatrix.thermal(z - x @ x / 60, 0.3)
             found.append((rho._tiled.data.tobytes(), rho.entropy(), rho.expect(x @ x)))
     assert found[0] == found[1]
+
+
+def spin(n, axis, m=1):
+    return SymmetricSpace(n, m).collective(local.spin(m, axis))
+
+
+def in_sector(n, m, *condition):
+    return SymmetricSpace(n, m).sector(range(m + 1), *condition)
+
+
+@pytest.mark.parametrize(
+    ("space", "single"),
+    [
+        (SymmetricSpace(10**4, 2), THREE),
+        (SymmetricSpace(1000, 7), np.diag(scipy.special.softmax(-np.arange(8)))),
+        (SymmetricSpace(50, 30), np.eye(31) / 31),
+        (SymmetricSpace(10**18, 1), COHERENT),
+        (in_sector(10**5, 2, 0, 2), THREE),
+        (in_sector(10**6, 1, 0, 2), COHERENT),
+        (in_sector(10**10, 1, 5 * 10**9), COHERENT),
+    ],
+)
+def test_a_huge_product_is_made_but_its_blocks_are_refused(space, single):
+    rho = DensityMatrix.product(space, single)
+    with pytest.raises(MemoryError, match=r"(states|shapes) needs"):
+        rho.probabilities()
+
+
+@pytest.mark.parametrize(
+    "H",
+    [
+        spin(10**7, "x"),
+        spin(5000, "z", 2),
+        spin(60, "x", 7),
+        spin(10**4, "z", 2).restrict(in_sector(10**4, 2, 10**4)),
+    ],
+)
+def test_a_huge_thermal_state_is_refused_before_its_shapes_are_listed(H, monkeypatch):
+    monkeypatch.delattr("fockmap._engine._irreps._choosing.partitions")
+    with pytest.raises(MemoryError, match="states needs"):
+        DensityMatrix.thermal(H, 1)
+
+
+def test_too_many_entries_are_refused_before_all_states_are_listed(monkeypatch):
+    sizes, of = [], Basis.of
+    monkeypatch.setattr(Basis, "of", lambda stack, *x: sizes.append(stack.dim) or of(stack, *x))
+    monkeypatch.setattr("fockmap._support._memory.available", lambda: 10**9)
+    with pytest.raises(MemoryError, match="entries needs"):
+        DensityMatrix.thermal(spin(4000, "x"), 1)
+    assert 0 < sum(sizes) < 10**5
+
+
+def test_the_total_spins_of_a_large_product_with_coherence():
+    n, (q, p) = 20_000, np.linalg.eigvalsh(COHERENT)
+    found = DensityMatrix.product(SymmetricSpace(n, 1), COHERENT).probabilities()
+    k = np.array([shape[1] for (shape,) in found])
+    exact = scipy.stats.binom.pmf(k, n, q) * (n - 2 * k + 1) / (n - k + 1) * p / (p - q)
+    assert_allclose(list(found.values()), exact, rtol=1e-9, atol=1e-18)
+    assert_allclose(exact.sum(), 1, rtol=1e-10)
+
+
+@pytest.mark.parametrize("single", [COHERENT, THREE, np.diag([0.5, 0.3, 0.2]), np.arange(1, 9)])
+def test_the_variance_in_a_product_of_a_million(single):
+    n, m = 10**6, len(single) - 1
+    rho, z = DensityMatrix.product(SymmetricSpace(n, m), single), local.spin(m, "z").diagonal()
+    p = single.diagonal().real if single.ndim == 2 else single**2 / (single**2).sum()
+    centred = spin(n, "z", m) - n * (p @ z)
+    assert_allclose(rho.expect(centred @ centred), n * p @ (z - p @ z) ** 2, rtol=1e-8)
+
+
+def test_the_fidelity_of_large_products_keeps_its_digits():
+    space, t = SymmetricSpace(10**12, 1), 1e-6
+    turn = np.array([[1, 1j * t], [1j * t, 1]]) / math.hypot(1, t)
+    warm = np.diag([0.8, 0.2])
+    for first, second, loss in [
+        ([1, 0], [1j, t], t * t / 2),
+        (warm, turn @ warm @ turn.conj().T, 0.36 * t * t / 2),
+        (np.eye(2) / 2, np.diag([0.5 + t, 0.5 - t]), t * t / 2),
+        (np.diag([1 - t * t, t * t]), [1, 0], t * t / 2),
+    ]:
+        a, b = (DensityMatrix.product(space, single) for single in (first, second))
+        assert_allclose([a.fidelity(b), b.fidelity(a)], math.exp(-space.n * loss), rtol=1e-8)
+
+
+@pytest.mark.parametrize("scale", [1e-305, 1e-200, 1e307])
+def test_a_thermal_state_has_no_unit_of_energy(scale):
+    x, p = spin(6, "x"), scipy.special.softmax([0, 1 / 0.7])
+    for H, temperature, expected in [
+        (scale * x, 0.7 * scale, 6 * scipy.special.entr(p).sum()),
+        (scale * x @ x, 0, math.log(20)),
+        (scale * x, np.float32("inf"), 6 * math.log(2)),
+    ]:
+        assert_allclose(DensityMatrix.thermal(H, temperature).entropy(), expected, rtol=1e-12)

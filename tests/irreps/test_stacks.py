@@ -1,6 +1,7 @@
 """Stacks of irreps, their splits and local jumps, and the moves of a single pattern."""
 
 import math
+import signal
 
 import numpy as np
 import pytest
@@ -11,8 +12,16 @@ from oracle import Full, kron, random_complex
 
 import fockmap
 from fockmap import Irrep, ProductSpace, SymmetricSpace, local
-from fockmap._engine import Evaluation, Stack, every_shape, jumps, log_multiplicities, split
-from fockmap._kernels.irreps import elements
+from fockmap._engine import (
+    Evaluation,
+    Stack,
+    every_shape,
+    fewest_states,
+    jumps,
+    log_multiplicities,
+    split,
+)
+from fockmap._kernels.irreps import elements, table
 
 FACTORS = [(1, 2), (3, 1), (3, 2)]
 CHARGES = [[0, 1, 2], [0, 1], [0, 1, 1]]
@@ -58,7 +67,14 @@ def test_a_stack_is_its_irreps_one_after_another(total):
     assert_array_equal(places[list(kept.values())[-1]], everything[stack.offsets[-2] :])
 
 
-@pytest.mark.parametrize(("on", "total"), [(0, range(3)), (1, range(3)), (2, None), (2, range(3))])
+@pytest.mark.parametrize(
+    ("on", "total"),
+    [
+        (0, range(3)),
+        (2, range(3)),
+        *(pytest.param(*x, marks=pytest.mark.slow) for x in [(1, range(3)), (2, None)]),
+    ],
+)
 def test_local_jumps_are_those_of_the_full_space(on, total):
     """The adjoint map takes an operator A to the sum of C^H A C over subsystems."""
     space, full, rng = symmetric(FACTORS), Full(FACTORS), np.random.default_rng(on)
@@ -81,6 +97,7 @@ def test_local_jumps_are_those_of_the_full_space(on, total):
     assert_allclose(found, blocks(sum(c.conj().T @ A @ c for c in full.sites(C, on))), atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("total", [None, range(20, 60)])
 def test_blocks_share_tails_on_any_number_of_threads(total):
     space, rng = symmetric([(1, 40), (9, 2), (5, 1)]), np.random.default_rng(3)
@@ -134,6 +151,34 @@ def test_log_multiplicities():
     shapes = list(fockmap.shapes(40, 3))
     exact = [math.log(Irrep(shape, 3).multiplicity) for shape in shapes]
     assert_allclose(log_multiplicities(np.array(shapes)), exact, rtol=1e-14, atol=1e-14)
+
+
+@pytest.mark.parametrize(("n", "m"), [(0, 2), (1, 50), (7, 0), (31, 1), (24, 2), (18, 3), (4, 6)])
+def test_the_estimate_of_all_states(n, m):
+    space = SymmetricSpace(n, m)
+    assert fewest_states(space._ordering) == sum(Irrep(x, m).dim for x in fockmap.shapes(n, m))
+    for condition in [(0, 2), (n * m // 2,), (range(5),)]:
+        ordering = space.sector(range(m + 1), *condition)._ordering
+        assert fewest_states(ordering) <= every_shape(ordering).dim
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs interval timers")
+def test_a_signal_stops_the_linking_of_a_table():
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    size = 1 << 22
+    lines, slots = np.array([[0, size - 2, 0, 0, 0]], np.int64), np.zeros((size, 2), np.int64)
+    keys, none = np.zeros((1, 2), np.int64), np.zeros((1, 0), np.int64)
+    before = signal.signal(signal.SIGVTALRM, stop)
+    try:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0.02)
+        with pytest.raises(KeyboardInterrupt):
+            table.link(keys, lines, slots, 1, -1, 2, none, none[0], 1)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, before)
+    assert not slots[-2].any()
 
 
 @pytest.mark.parametrize(("n", "m"), [(10**13, 1), (10**6, 2), (500, 500)])

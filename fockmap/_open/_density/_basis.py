@@ -4,7 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._engine import Charges, Ordering, Stack, every_shape, fewest_states, group_rows, indices, removed
+from ..._engine import (
+    Charges,
+    Ordering,
+    Stack,
+    every_shape,
+    fewest_states,
+    group_rows,
+    indices,
+    removed,
+)
 from ..._support import _memory
 from ..._support._checks import brief
 from ..._support._inputs import Array

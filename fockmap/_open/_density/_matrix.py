@@ -261,7 +261,7 @@ class DensityMatrix(Rebuilt):
 
         Returns:
             A dict in descending order of its keys. A key has one shape for each factor, and a
-            shape has m + 1 integers. Shapes whose weight is below rounding may be missing.
+            shape has m + 1 integers. A probability below $10^{-18}$ may be missing or too small.
 
         Raises:
             MemoryError: The populations of the blocks would not fit in memory.

@@ -150,7 +150,9 @@ class Product:
         total = 0.0
         for n, single in self._each():
             p, d = single.populations[single.support], int(single.support.sum())
-            kinds = d if single.is_pure else d * (d + 1) // 2 if single.kind == "diagonal" else d * d
+            kinds = (
+                d if single.is_pure else d * (d + 1) // 2 if single.kind == "diagonal" else d * d
+            )
             spread = min(n, 6 + 26 * math.sqrt(n * max(1 - p.max(), 0)))
             total += math.lgamma(spread + kinds) - math.lgamma(spread + 1) - math.lgamma(kinds)
         return total

@@ -8,23 +8,23 @@ import math
 
 import numpy as np
 
-from ..._engine import Evaluation, conserved_charges
+from ..._engine import Evaluation, Stack, conserved_charges
 from ..._spaces import Operator
 from ..._support._inputs import Array
 from ._basis import Basis, ends_of, listed_shapes, log_multiplicities, runs, with_blocks
 from ._measuring import expression_on, is_hermitian
-from ._rounding import least_square, least_weight, significant
+from ._rounding import DEPTH, least_square, least_weight, significant
 from ._spectra import diagonalised, in_batches
 from ._tiled import Tiled
 from ._tiling import Tiling, require_entries
 
 _DEGENERATE = 2e-14  # of the norm of H: energies so near the lowest differ from it only by rounding
 _FAINT = 1e-60  # of a tile's largest weight
+_MANY_STATES, _STRIDE = 1 << 21, 64  # beyond so many, every 64th shape foretells the memory
 
 
 class _Ensemble:
-    def __init__(self, H: Operator, temperature: float) -> None:
-        stack = listed_shapes(H.space._ordering)
+    def __init__(self, H: Operator, stack: Stack, temperature: float) -> None:
         expression = expression_on(H, stack)
         self.basis = basis = Basis.of(stack, conserved_charges(stack, [expression]))
         if not is_hermitian(expression, basis):
@@ -76,6 +76,12 @@ class _Ensemble:
         states, dense = self._dense(groups, size)
         self._energies[states] = diagonalised(dense, False)[0]
 
+    def likely_entries(self) -> float:
+        """Of the blocks that promise weight, without the largest of them."""
+        hopes, _ = self._weights(self._floors, np.arange(len(self._log_copies)))
+        entries = np.bincount(self.basis.blocks, self.basis.sizes.astype(float) ** 2)
+        return float(np.sort(entries[hopes >= hopes.max() - DEPTH])[:-1].sum())
+
     def blocks(self) -> Array:
         """Those that count."""
         left, done = np.arange(len(self._log_copies)), np.zeros(0, np.int64)
@@ -123,5 +129,12 @@ class _Ensemble:
 
 
 def thermal(H: Operator, temperature: float) -> Tiled:
-    ensemble = _Ensemble(H, temperature)
+    stack = listed_shapes(H.space._ordering)
+    most = max(stack.shapes, key=len)
+    if len(most) > 8 * _STRIDE and stack.dim > _MANY_STATES:
+        on = stack.shapes.index(most)
+        shapes = tuple(own[::_STRIDE] if i == on else own for i, own in enumerate(stack.shapes))
+        sample = _Ensemble(H, Stack(stack.factors, stack.conditions, shapes), temperature)
+        require_entries(_STRIDE * sample.likely_entries(), 8)
+    ensemble = _Ensemble(H, stack, temperature)
     return ensemble.state(ensemble.blocks())
