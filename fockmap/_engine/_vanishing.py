@@ -212,12 +212,12 @@ def _times_rows(rows: range | Array) -> Callable[[Node, bool], Array]:
     return times
 
 
-def vanishes(expression: Expression, ordering: Ordering, rows: range | None = None) -> bool:
+def vanishes(expression: Expression, ordering: Ordering, rows: range | Array | None = None) -> bool:
     """Whether a `loosened` expression is zero to rounding. Given `rows`, it needs no vector."""
     return _by_tiers(expression, ordering, lambda part: _vanishes(part, ordering, rows))
 
 
-def _vanishes(expression: Expression, ordering: Ordering, rows: range | None) -> bool:
+def _vanishes(expression: Expression, ordering: Ordering, rows: range | Array | None) -> bool:
     if not expression.size:
         return True
     if rows is not None:

@@ -249,3 +249,26 @@ def test_a_thermal_state_has_no_unit_of_energy(scale):
         (scale * x, np.float32("inf"), 6 * math.log(2)),
     ]:
         assert_allclose(DensityMatrix.thermal(H, temperature).entropy(), expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("temperature", [0.03, 0.005])
+def test_a_tiny_entropy_keeps_its_digits(temperature):
+    n, p = 100, scipy.special.expit(-1 / temperature)
+    exact = n * (p / temperature - math.log1p(-p))
+    assert_allclose(DensityMatrix.thermal(spin(n, "z"), temperature).entropy(), exact, rtol=1e-12)
+    ket = DensityMatrix.pure(SymmetricSpace(1, 1), [1, math.exp(-0.5 / temperature)])
+    assert_allclose(ket.dephased([0, 1]).entropy(), exact / n, rtol=1e-12)
+
+
+def test_the_fidelity_of_a_ket_and_a_mixture_needs_no_blocks():
+    space = SymmetricSpace(10**9, 1)
+    right, left = (DensityMatrix.product(space, [1, sign]) for sign in (1, -1))
+    assert_allclose((0.36 * right + 0.64 * left).fidelity(right), 0.6, rtol=1e-14)
+
+
+@pytest.mark.parametrize("levels", [(0, 1), (0, 3), (1, 3), (2, 3)])
+def test_two_levels_with_coherence_among_empty_ones(levels):
+    single = np.zeros((4, 4), complex)
+    single[np.ix_(levels, levels)] = COHERENT
+    rho = DensityMatrix.product(SymmetricSpace(4, 3), single)
+    assert_allclose(rho.toarray(), kron(*[single] * 4), atol=1e-15)

@@ -64,7 +64,7 @@ def in_full_space(rho: Tiled) -> Array:
         if all(n <= 1 for n, _ in stack.factors):
             return matrix
         with serial_blas():
-            V = np.ones((1, 1, 1))
+            V: Array = np.ones((1, 1, 1))
             for factor, shape in zip(copies, shapes, strict=True):
                 V = np.kron(V, factor.of(shape))
             half = V.reshape(-1, len(matrix)) @ (matrix / V.shape[1])

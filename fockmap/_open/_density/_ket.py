@@ -44,7 +44,7 @@ class Ket:
     @lazy
     def basis(self) -> Basis:
         """The states that it holds, grouped by `dephasing`."""
-        require_states(np.count_nonzero(self.psi), len(self.dephasing))
+        require_states(int(np.count_nonzero(self.psi)), len(self.dephasing))
         held = np.flatnonzero(self.psi)
         return Basis.of(
             self.stack, self.dephasing, held if self.states is None else self.states[held]

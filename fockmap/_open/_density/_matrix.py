@@ -7,8 +7,6 @@ import numbers
 import os
 from typing import Any, Self
 
-import scipy.special
-
 from ..._engine import Charges, Ordering, Stack
 from ..._spaces import (
     Operator,
@@ -286,9 +284,7 @@ class DensityMatrix(Rebuilt):
         if isinstance(form, Product) and form.is_plain:
             return form.entropy()
         if isinstance(form := _built(form), Ket):
-            return float(
-                scipy.special.entr(form.weights()).sum() + log_multiplicities(form.stack)[0]
-            )
+            return _spectra.shannon(form.weights()) + float(log_multiplicities(form.stack)[0])
         return _spectra.entropy(form)
 
     def purity(self) -> float:
@@ -319,14 +315,14 @@ class DensityMatrix(Rebuilt):
             ValueError: It belongs to other subsystems, or a mixture's weights do not add up to 1.
             MemoryError: The blocks would not fit in memory.
         """
-        a, b = self._whole(), require_state("other", other, self._space)._whole()
-        if isinstance(a, Product) and isinstance(b, Product) and a.is_plain and b.is_plain:
-            return a.fidelity(b)
-        a, b = _built(a), _built(b)
-        for ket, rest in ((a, b), (b, a)):
-            if isinstance(ket, Ket) and not len(ket.dephasing):
-                return min(ket.overlap(rest), 1.0)
-        return min(_spectra.fidelity(a.tiled, b.tiled), 1.0)
+        require_state("other", other, self._space)
+        require_state("the state", self, self._space)
+        for one, mixture in ((self, other), (other, self)):
+            if len(one._parts) == 1 < len(mixture._parts) and _is_ket(ket := one._whole()):
+                # The square of the fidelity with a ket is linear in the other state.
+                roots = (math.sqrt(p) * _fidelity(ket, form) for p, form in mixture._parts)
+                return min(math.hypot(*roots), 1.0)
+        return _fidelity(self._whole(), other._whole())
 
     # Other states
 
@@ -467,6 +463,21 @@ class DensityMatrix(Rebuilt):
 
 def _built(form: Form) -> Ket | Tiled:
     return form.built if isinstance(form, Product) else form
+
+
+def _is_ket(form: Form) -> bool:
+    pure = form.is_pure if isinstance(form, Product) else True
+    return pure and not isinstance(form, Tiled) and not len(form.dephasing)
+
+
+def _fidelity(a: Form, b: Form) -> float:
+    if isinstance(a, Product) and isinstance(b, Product) and a.is_plain and b.is_plain:
+        return a.fidelity(b)
+    a, b = _built(a), _built(b)
+    for ket, rest in ((a, b), (b, a)):
+        if isinstance(ket, Ket) and _is_ket(ket):
+            return min(ket.overlap(rest), 1.0)
+    return min(_spectra.fidelity(a.tiled, b.tiled), 1.0)
 
 
 def require_state(name: str, rho: object, space: Space) -> DensityMatrix:

@@ -57,8 +57,14 @@ def _gram(k: int, rows: Array, size: float, rest: float, phases: Array) -> Array
 
 
 def of_two_levels(c: Array, stack: Stack, states: Array) -> Blocks:
-    """From c = C C^H. All terms of an entry have one phase, so each has its relative digits."""
-    size, excited = abs(c[1, 0]), stack.charges(states, np.arange(2))
+    """From c = C C^H. All terms of an entry have one phase, so each has its relative digits.
+
+    The two may be any among more levels, if the others are empty.
+    """
+    lower, upper = np.flatnonzero(c.diagonal())
+    excited = stack.charges(states, (np.arange(len(c)) == upper).astype(np.int64))
+    c = c[np.ix_([lower, upper], [lower, upper])]
+    size = abs(c[1, 0])
     rest = (1 - size) * (1 + size)
     for shape, part in _by_block(stack, states):
         pairs = sum(shape[1:])

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import scipy.special
 
 from ..._engine import (
     NONE,
@@ -30,6 +29,7 @@ from ._held import held_states, on_support
 from ._ket import Ket
 from ._measuring import checked
 from ._single import Single
+from ._spectra import shannon
 from ._tiled import Tiled
 from ._tiling import Tiling, require_entries
 
@@ -74,7 +74,7 @@ def _factor(single: Single, own: Stack, stack: Stack, states: Array) -> _Factor:
     c = single.coherence
     if n == 1:
         return _Factor(logs, None, lambda: lambda i, j: c[states[i], states[j]])
-    power = _powers.of_two_levels if m == 1 else _powers.of_any_levels
+    power = _powers.of_two_levels if single.support.sum() == 2 else _powers.of_any_levels
     diagonals, blocks = zip(*power(c, stack, states), strict=True)
     sizes = np.array([len(diagonal) for diagonal in diagonals])
     return _Factor(logs + np.concatenate(diagonals), None, lambda: _between(list(blocks), sizes))
@@ -119,11 +119,7 @@ class Product:
 
     def entropy(self) -> float:
         """If it `is_plain`, as for the next two."""
-        total = 0.0
-        for n, single in self._each():
-            rest = single.weights[1:]
-            total += n * (scipy.special.entr(rest).sum() - (1 - rest.sum()) * np.log1p(-rest.sum()))
-        return float(total)
+        return math.fsum(n * shannon(single.weights) for n, single in self._each())
 
     def purity(self) -> float:
         logs = (n * np.log1p(-2 * x.weights[1:] @ x.weights.cumsum()[:-1]) for n, x in self._each())
@@ -142,7 +138,7 @@ class Product:
                 own = (to != NONE) & (to >= first) & (to < self.ordering.starts[on + 1])
                 element = single.element((source - first) * own, (to - first) * own)
                 means, left = means * np.where(own, left * element, 1), left - own
-        return means  # type: ignore[no-any-return]
+        return means
 
     @lazy
     def _log_entries(self) -> float:

@@ -81,7 +81,7 @@ class Single:
     @lazy
     def populations(self) -> Array:
         if self.is_pure:
-            return np.abs(self.values) ** 2  # type: ignore[no-any-return]
+            return np.abs(self.values) ** 2
         return self.values if self.kind == "diagonal" else self.values.diagonal().real
 
     @lazy
@@ -93,7 +93,7 @@ class Single:
     def coherence(self) -> Array:
         """The matrix, scaled so that its diagonal is 1 on the support."""
         roots = np.sqrt(np.where(self.support, self.populations, 1))
-        return self.values / roots[:, None] / roots  # type: ignore[no-any-return]
+        return self.values / roots[:, None] / roots
 
     @lazy
     def _spectrum(self) -> tuple[Array, Array]:
@@ -126,8 +126,8 @@ class Single:
         if self.kind == "diagonal":
             return np.where(rows == columns, self.values[rows], 0)
         if self.is_pure:
-            return self.values[rows] * self.values[columns].conj()  # type: ignore[no-any-return]
-        return self.values[rows, columns]  # type: ignore[no-any-return]
+            return self.values[rows] * self.values[columns].conj()
+        return self.values[rows, columns]
 
     def sets(self) -> Array:
         """A label for each level, which coherence never changes. The first set and empty levels

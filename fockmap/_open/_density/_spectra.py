@@ -92,17 +92,27 @@ def _above_rounding(weights: Array) -> Array:
     return np.where(weights > noise, weights, 0)
 
 
+def shannon(weights: Array, hidden: float = 0.0) -> float:
+    """-sum(p ln p) of weights that add up to 1 - `hidden`. One near 1 is known from the others."""
+    rest = np.delete(weights, weights.argmax())
+    top, short = weights.max(), rest.sum() + hidden
+    own = scipy.special.entr(top) if short > 0.5 else (short - 1) * math.log1p(-short)
+    return float(scipy.special.entr(rest).sum() + own)
+
+
 def entropy(rho: Tiled) -> float:
     tiling = _apart(rho.tiling)
-    data, parts = _flat(rho, tiling), np.zeros(len(tiling.kets))
+    data, (tops, others, parts) = _flat(rho, tiling), np.zeros((3, len(tiling.kets)))
 
     def work(tiles: Array, size: int) -> None:
         weights = _above_rounding(diagonalised(_batch(tiling, data, tiles, size), False)[0])
-        parts[tiles] = scipy.special.entr(weights).sum(axis=1)
+        tops[tiles], others[tiles] = weights[:, -1], weights[:, :-1].sum(axis=1)
+        parts[tiles] = scipy.special.entr(weights[:, :-1]).sum(axis=1)
 
     in_batches(tiling.heights, np.arange(len(parts)), work)
     stack, blocks, traces = rho.probabilities()
-    return max(float(parts.sum() + (traces * log_multiplicities(stack)[blocks]).sum()), 0.0)
+    copies = (traces * log_multiplicities(stack)[blocks]).sum()
+    return max(float(shannon(tops, others.sum()) + parts.sum() + copies), 0.0)
 
 
 def purity(rho: Tiled) -> float:
@@ -122,7 +132,7 @@ def fidelity(first: Tiled, second: Tiled) -> float:
     def root(data: Array, tiles: Array, size: int) -> Array:
         weights, states = diagonalised(_batch(tiling, data, tiles, size), True)
         roots = np.sqrt(_above_rounding(weights))
-        return (states * roots[:, None])[:, :, roots.any(axis=0)]  # type: ignore[no-any-return]
+        return (states * roots[:, None])[:, :, roots.any(axis=0)]
 
     def overlap(left: Array, right: Array) -> Array:
         product = left.conj().swapaxes(1, 2) @ right

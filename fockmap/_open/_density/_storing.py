@@ -77,7 +77,8 @@ def space_of(stack: Stack, is_product: bool, cutoffs: Any) -> Space:
 
 
 def stored(space: Space, parts: Parts) -> dict[str, Array]:
-    arrays, listed = {}, []
+    arrays: dict[str, Array] = {}
+    listed = []
     for i, (weight, form) in enumerate(parts):
         own: dict[str, Array] = {}
         if isinstance(form, Tiled):
@@ -183,7 +184,8 @@ def load(path: str | os.PathLike[str]) -> tuple[Space, Parts]:
                         "install a newer one"
                     )
                 else:
-                    size = sum(member.file_size for member in arrays.zip.infolist())
+                    archive: Any = arrays.zip
+                    size = sum(member.file_size for member in archive.infolist())
                     _memory.require(size, f"the density matrix in {name!r}")
                     return restored(arrays)
         except MemoryError:

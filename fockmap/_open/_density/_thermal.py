@@ -97,7 +97,7 @@ class _Ensemble:
                 hopes, bounds = self._weights(self._floors, left)
                 alive = (hopes >= least_weight(logs)) | (bounds >= least_square(logs, squares))
                 left, hopes = left[alive], hopes[alive]
-        return done[significant(logs, squares)]  # type: ignore[no-any-return]
+        return done[significant(logs, squares)]
 
     def state(self, blocks: Array) -> Tiled:
         basis, groups = self.basis, self._groups(blocks)

@@ -142,7 +142,7 @@ class Tiled:
         picks, labels = group_rows(np.zeros(len(totals), np.int64), totals)
         kets, bras = self.linked(labels)
         found = charges.reduced(totals[picks[kets]] - totals[picks[bras]])
-        return found[group_rows(np.zeros(len(found), np.int64), found)[0]]  # type: ignore[no-any-return]
+        return found[group_rows(np.zeros(len(found), np.int64), found)[0]]
 
     def dephased(self, charges: Charges) -> Tiled:
         basis = self.basis
@@ -156,7 +156,8 @@ class Tiled:
 
 def _distinct(keys: Array) -> Array:
     keys = np.sort(keys)
-    return keys[np.diff(keys, prepend=-1) != 0]
+    distinct: Array = keys[np.diff(keys, prepend=-1) != 0]
+    return distinct
 
 
 def _holding(basis: Basis, parts: list[Tiled], most: float) -> Tiling | None:
