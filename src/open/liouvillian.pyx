@@ -13,25 +13,32 @@ from libc.stdlib cimport calloc, free
 cdef extern from "tile_loops.h" nogil:
     const int PANEL
 
+    ctypedef struct Strand:
+        pass
+
     ctypedef struct Factors:
         const int64_t* ends
         const int32_t* columns
         const double* values
+        const int32_t* reaches
+        const int64_t* firsts
+        const Strand* strands
+        const double* diagonals
         int64_t rows, count
 
     ctypedef struct Tile:
-        int64_t offset, height, width, ket, bra, band
+        int64_t offset, height, width, ket, bra, band, ket_group, bra_group
 
     ctypedef struct Step:
         const double* x
         double* out
         double* totals
         const double* weights
-        int64_t count, stride
+        int64_t count, size
         double gain, own, older, floor
 
     double tile_rows(
-        const Step*, const Factors*, const int32_t*, const Tile*, int64_t, const int64_t*, double,
+        const Step*, const Factors*, const Tile*, int64_t, const int64_t*, double,
         int, int64_t, int64_t, double*, int64_t,
     )
     double stored_rows(
@@ -54,11 +61,11 @@ cdef class Product:
         double gain, double own, double older, double floor,
         double[:, ::1] totals=None, const double[::1] weights=None,
     ):
-        cdef Step step = Step(&x[0], &out[0], NULL, NULL, 0, 0, gain, own, older, floor)
+        cdef Step step = Step(&x[0], &out[0], NULL, NULL, 0, x.shape[0], gain, own, older, floor)
         cdef double squares = 0
         cdef int64_t i
         if totals is not None:
-            step.totals, step.stride = &totals[0, 0], totals.shape[1]
+            step.totals = &totals[0, 0]
             step.weights, step.count = &weights[0], weights.shape[0]
         cdef double* work = <double*>calloc(self.room(), sizeof(double))
         if not work:
@@ -78,7 +85,6 @@ cdef class Tiles(Product):
     """
 
     cdef Factors factors
-    cdef const int32_t[::1] reaches
     cdef const int64_t[:, ::1] tiles, sources
     cdef const double[::1] frequencies
     cdef int64_t widest
@@ -87,13 +93,17 @@ cdef class Tiles(Product):
 
     def __init__(
         self, const int64_t[::1] ends, const int32_t[::1] columns, const double[::1] values,
-        const int32_t[::1] reaches, const int64_t[:, ::1] tiles, const int64_t[:, ::1] sources,
+        const int32_t[::1] reaches, const int64_t[::1] firsts, const int64_t[:, ::1] strands,
+        const double[::1] diagonals, const int64_t[:, ::1] tiles, const int64_t[:, ::1] sources,
         const double[::1] frequencies, int64_t widest, bint hermitian,
     ):
         cdef int64_t count = sources.shape[1]
-        self.factors = Factors(&ends[0], &columns[0], &values[0], reaches.shape[0] // count, count)
-        self.held = ends, columns, values
-        self.reaches, self.tiles, self.sources = reaches, tiles, sources
+        self.factors = Factors(
+            &ends[0], &columns[0], &values[0], &reaches[0], &firsts[0],
+            <const Strand*>&strands[0, 0], &diagonals[0], reaches.shape[0] // count, count,
+        )
+        self.held = ends, columns, values, reaches, firsts, strands, diagonals
+        self.tiles, self.sources = tiles, sources
         self.frequencies, self.widest, self.hermitian = frequencies, widest, hermitian
 
     cdef int64_t room(self) noexcept:
@@ -102,7 +112,7 @@ cdef class Tiles(Product):
     cdef double rows(self, const Step* step, const int64_t* item, double* work) noexcept nogil:
         cdef int64_t t = item[0]
         return tile_rows(
-            step, &self.factors, &self.reaches[0], <const Tile*>&self.tiles[0, 0], t,
+            step, &self.factors, <const Tile*>&self.tiles[0, 0], t,
             &self.sources[t, 0], self.frequencies[t], self.hermitian, item[1], item[2], work,
             self.widest,
         )

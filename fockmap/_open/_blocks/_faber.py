@@ -1,7 +1,8 @@
 """Steps by series of Faber polynomials, which are Chebyshev's for an ellipse.
 
 The ellipse is z = -a + g w + d / w for |w| = 1. It touches 0, and has the half-axes a = g + d, the
-fastest decay, and b = g - d, that plus the fastest frequency. With F_0 = 1, F_1 = (L + a) / g and
+fastest decay, and b = g - d, at least that plus the fastest frequency.
+With F_0 = 1, F_1 = (L + a) / g and
 F_(k+1) = F_1 F_k - (d / g) F_(k-1), where F_0 counts twice, exp(t L) is the sum of c_k F_k. The c_k
 are the Fourier coefficients of exp(t z), and fall quickly beyond k = b t. So a step takes about b t
 products, where Taylor's series takes six times as many.
@@ -35,8 +36,8 @@ _MOST_SUMS, _SUMS_BYTES = 8, 1 << 27  # for the times that share a step's terms
 class Ellipse:
     """`radius` is |w| at the frequency that is fastest and undamped, where terms grow most."""
 
-    def __init__(self, decay: float, frequency: float, span: float) -> None:
-        self.a, self.b = decay, max(decay + frequency, 1e-3 / span)
+    def __init__(self, decay: float, frequency: float, height: float) -> None:
+        self.a, self.b = decay, height
         self.g, self.d = (self.a + self.b) / 2, (self.a - self.b) / 2
         half, ratio = complex(decay, frequency) / (2 * self.g), self.d / self.g
         root = cmath.sqrt(half * half - ratio)
@@ -82,12 +83,20 @@ def _growth(part: Part, course: Course) -> float:
     return min(max(course.error / (200 * EPS * steps), 3.0), 300.0)
 
 
+def _best(part: Part, course: Course, live: Array | slice) -> tuple[float, Ellipse]:
+    """The products of a whole run on those tiles. A taller ellipse allows longer steps."""
+    decay, frequency = float(part.decays[live].max()), float(part.spreads[live].max())
+    growth, found = _growth(part, course), []
+    for stretch in (1, 1.005, 1.02, 1.05, 1.1, 1.2, 1.35):
+        ellipse = Ellipse(decay, frequency, max(decay + stretch * frequency, 1e-3 / course.span))
+        steps = max(course.span / ellipse.longest(growth), len(course.times) / _sums(part), 1)
+        found.append((steps * ellipse.products(course.span / steps), ellipse))
+    return min(found, key=lambda pair: pair[0])
+
+
 def products(part: Part, course: Course) -> float:
-    """About how many the whole run takes."""
-    ellipse = Ellipse(float(part.decays.max()), float(part.spreads.max()), course.span)
-    steps = course.span / ellipse.longest(_growth(part, course))
-    steps = max(steps, len(course.times) / _sums(part), 1)
-    return steps * ellipse.products(course.span / steps)
+    """At most about how many the whole run takes."""
+    return _best(part, course, slice(None))[0]
 
 
 def _sums(part: Part) -> int:
@@ -148,7 +157,8 @@ class _Series:
 
 
 def steps(part: Part, x: Array, course: Course) -> Iterator[Array]:
-    series, window = _Series(part, x, course), Window(part, course)
+    series, ellipse = _Series(part, x, course), _best(part, course, slice(None))[1]
+    window = Window(part, course, min(ellipse.longest(series.growth), course.span))
     times, span = course.times.tolist(), course.span
     now, i, share, live = 0.0, 0, 1.0, None
     while i < len(times):
@@ -158,7 +168,7 @@ def steps(part: Part, x: Array, course: Course) -> Iterator[Array]:
             continue
         if (chosen := window.choose(x, now)) is not live:
             live, plan = chosen, series.product.plan(chosen)
-            ellipse = Ellipse(float(part.decays[live].max()), float(part.spreads[live].max()), span)
+            ellipse = _best(part, course, live)[1]
         count = math.ceil((span - now) / (share * ellipse.longest(series.growth)))
         end = now + (span - now) / count if count > 1 else span
         stops = sorted({t for t in times[i : i + _sums(part)] if t <= end})

@@ -110,6 +110,10 @@ class Part:
 
     def norm(self) -> float:
         """A bound on the map in the trace norm, and so on its eigenvalues."""
+        return self._norm
+
+    @lazy
+    def _norm(self) -> float:
         return float((self.spreads + 2 * self.decays).max(initial=0))
 
     @lazy
@@ -239,7 +243,7 @@ class Part:
             if self.is_narrow:
                 self._products[key] = StoredProduct(self.tiling, self.matrix(), key[0])
             else:
-                tables = self.generator, self.sources, self.detunings, self.tile_entries
+                tables = self.generator, self.sources, self.detunings
                 self._products[key] = TileProduct(self.tiling, *tables, hermitian)
         return self._products[key]
 

@@ -4,15 +4,14 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from ..._kernels.open import liouvillian as _kernel
 from ..._support._inputs import Array
 from ..._support._lazy import lazy
 from ..._support._threads import run_chunks
 from .._density import Tiling
-from .._density._basis import ends_of, runs
-from .._grading import row_of_each
+from .._density._basis import runs
+from ._factors import Factors
 from ._generator import Generator
 
 # Costs are in about nanoseconds of one core.
@@ -102,37 +101,6 @@ class StoredProduct(Product):
         """It leaves nothing out."""
 
 
-def _factors(generator: Generator) -> tuple[tuple[Array, Array, Array, Array], Array]:
-    """The kernel's ends, columns, values and reaches, and the band of each group."""
-    basis, places = generator.basis, generator.basis.places
-    count, tall = 1 + len(generator.jumps), [generator.centred, *generator.jumps]
-    matrix = scipy.sparse.csr_array(scipy.sparse.vstack(tall, "csr"))
-    rows, columns = row_of_each(matrix).astype(np.int64), places[matrix.indices]
-    keys, values = np.r_[2 * rows, 2 * rows + 1], np.r_[matrix.data.real, matrix.data.imag]
-    order = np.flatnonzero(values)
-    order = order[np.argsort(keys[order], kind="stable")]
-    ends = ends_of(np.bincount(keys[order], minlength=2 * matrix.shape[0]))
-
-    used = np.flatnonzero(np.diff(matrix.indptr))
-    least, most = (f.reduceat(columns, matrix.indptr[used]) for f in (np.minimum, np.maximum))
-    reaches, positions = np.zeros(matrix.shape[0], np.int64), np.tile(np.arange(len(basis)), count)
-    reaches[used] = most + 1
-    floors = np.cumsum(places[positions] == 0) * (int(basis.sizes.max()) + 1)
-    reaches = np.maximum.accumulate(reaches + floors) - floors  # within each group
-
-    # A row reads the source's rows from `least` on, and its columns up to its reach.
-    bands = np.zeros(len(basis.sizes), np.int64)
-    np.maximum.at(
-        bands, basis.group[matrix.indices[matrix.indptr[used]]], reaches[used] - 1 - least
-    )
-    own = np.maximum.reduceat(reaches[: len(basis)] - 1 - places, basis.starts[:-1])
-    used, least = used[used < len(basis)], least[used < len(basis)]
-    np.maximum.at(own, basis.group[used], places[used] - least)
-    columns = np.append(np.r_[columns, columns][order], 0).astype(np.int32)
-    tables = ends, columns, np.append(values[order], 0.0), reaches.astype(np.int32)
-    return tables, np.maximum(bands, own)
-
-
 class TileProduct(Product):
     def __init__(
         self,
@@ -140,18 +108,18 @@ class TileProduct(Product):
         generator: Generator,
         sources: Array,
         detunings: Array,
-        entries: Array,
         hermitian: bool,
     ) -> None:
         self.tiling, self.dtype, self._hermitian = tiling, np.dtype(complex), hermitian
         self._sources, self._detunings = sources, detunings
-        self._factors, bands = _factors(generator)
+        factors = Factors(generator)
         kets, bras, starts = tiling.kets, tiling.bras, tiling.basis.starts
         self._lower = (kets == bras) & hermitian
         shape = tiling.offsets[:-1], tiling.heights, tiling.widths, starts[kets], starts[bras]
-        self._tiles = np.column_stack([*shape, np.where(kets == bras, bands[kets], -1)])
-        each = entries / (tiling.heights * tiling.widths)
-        self._each = 3 + 0.2 * each + (sources >= 0).sum(axis=1)  # the cost of an entry
+        chosen, self._each = factors.choice(kets, bras)
+        groups = np.where(chosen, [kets, bras], -1)
+        self._tiles = np.column_stack([*shape, np.where(kets == bras, factors.bands[kets], -1), *groups])
+        self._factors = *factors.rows, *factors.strands(groups[groups >= 0])
 
     def plan(self, live: Array) -> Plan:
         sources = np.where(live[self._sources], self._sources, -1)

@@ -7,16 +7,19 @@ matrix. So its error in the trace norm is exactly the trace that it has lost.
 import numpy as np
 
 from ..._support._inputs import Array
+from .._grading import row_of_each
 from ._course import Course
 from ._part import Part
 
 _SMALL = 20_000  # entries, which are not worth a window
 _MARGIN = 4  # jumps beyond the blocks with weight; these keep what a weak drive leaves tiny
+_NEARLY_ALL = 0.9  # of the entries: the rest is not worth the risk of repeating a step
 _SHARE = 0.25  # of the run's error
 
 
 class Window:
-    def __init__(self, part: Part, course: Course) -> None:
+    def __init__(self, part: Part, course: Course, step: float) -> None:
+        """`step` is about how long the first step will be."""
         basis, self._course = part.basis, course
         self._live = np.ones(len(part.tiling.kets), bool)
         self._on = course.is_state and part.dim > _SMALL and basis.blocks[0] < basis.blocks[-1]
@@ -29,7 +32,14 @@ class Window:
         keys = basis.blocks[part.generator.sources[jumps, targets]] * count + basis.blocks[targets]
         self._from, self._to = np.divmod(np.unique(keys), count)
         self._kept = np.ones(count, bool)
-        self._margin, self._spent, self._inside, self._dropped = 2 * _MARGIN, 0.0, 0.0, 0.0
+        self._sizes = np.bincount(self._tiles, np.diff(part.tiling.offsets), count) / part.dim
+        self._margin, self._spent, self._inside, self._dropped = 0, 0.0, 0.0, 0.0
+        own, rates = basis.blocks[basis.group], np.zeros(len(basis))
+        for K in part.generator.jumps:
+            leaving = own[row_of_each(K)] != own[K.indices]
+            rates += np.bincount(K.indices, leaving * np.abs(K.data) ** 2, len(basis))
+        self._jumps = np.zeros(count)  # at most about how many leave a block in a step
+        np.maximum.at(self._jumps, basis.blocks, step * np.maximum.reduceat(rates, basis.starts[:-1]))
 
     def _spare(self, t: float) -> float:
         allowed = _SHARE * self._course.error * (0.1 + 0.9 * t / self._course.span)
@@ -43,8 +53,13 @@ class Window:
         order = np.argsort(sizes := np.abs(weights), kind="stable")
         kept = np.ones(self._count, bool)
         kept[order[np.cumsum(sizes[order]) <= self._spare(now) / 2]] = False
-        for _ in range(self._margin):
+        if not self._margin:
+            mean = float(self._jumps[kept].max())
+            self._margin = int(min(mean + 6 * mean**0.5 + 2 * _MARGIN, self._count))
+        for _ in range(min(self._margin, self._count)):
             kept[self._to[kept[self._from]]] = True
+        if self._sizes[kept].sum() > _NEARLY_ALL:
+            kept[:] = True
         self._inside, self._dropped = float(weights[kept].sum()), float(sizes[~kept].sum())
         if not np.array_equal(kept, self._kept):
             self._kept, self._live = kept, kept[self._tiles]
