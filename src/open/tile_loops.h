@@ -60,7 +60,7 @@ typedef double quad __attribute__((vector_size(32), aligned(8), may_alias));
         (y) += (quad){w[0], w[0], w[1], w[1]} * *(const quad *)(x);                          \
         (z) += (quad){w[2], w[2], w[3], w[3]} * *(const quad *)((x) + 4);                    \
     } while (0)
-#define QUAD_TURN(y) (y) = (quad){-(y)[1], (y)[0], -(y)[3], (y)[2]}
+#define QUAD_TURN(y) (y) = (quad){(y)[1], (y)[0], (y)[3], (y)[2]} * (quad){-1, 1, -1, 1}
 #else
 #define TILE_BODY static inline
 typedef struct { double v[4]; } quad;
@@ -210,9 +210,11 @@ TILE_BODY void sum_passes(double *y, const Step *s, Pass passes[2][MOST_PASSES],
         for (const Pass *p = passes[kind]; p < passes[kind] + counts[kind]; p++) {
             const int64_t at = p->at + r * p->stride;
             const double scale = p->left ? p->scale * p->left[r] : p->scale;
-            for (int64_t i = at < 0 ? -at : 0; i < 2 * n && at + i < s->size; i++) {
-                const double v = scale * (p->right ? p->right[i / 2] : 1.0) * x[at + i];
-                y[i ^ kind] += kind & i ? -v : v;
+            const int64_t end = !scale ? 0 : at + 2 * n < s->size ? 2 * n : s->size - at;
+            for (int64_t i = at < 0 ? -at : 0; i < end; i += 2) {
+                const double v = p->right ? scale * p->right[i / 2] : scale;
+                if (kind) y[i] -= v * x[at + i + 1], y[i + 1] += v * x[at + i];
+                else y[i] += v * x[at + i], y[i + 1] += v * x[at + i + 1];
             }
         }
 }

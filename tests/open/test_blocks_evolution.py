@@ -13,7 +13,7 @@ from oracle import Full, kron
 
 import fockmap
 from fockmap import DensityMatrix, Lindblad, ProductSpace, SymmetricSpace, evolve, local
-from fockmap._open._blocks import _dense, _evolving, _implicit, _part, _routes, _window
+from fockmap._open._blocks import _dense, _driven, _evolving, _implicit, _part, _routes, _window
 
 SX, SZ, DOWN = (local.spin(1, axis) for axis in "xz-")
 P = np.eye(9).reshape(3, 3, 3, 3)  # P[i, j] takes level j to level i
@@ -98,12 +98,43 @@ def test_a_large_driven_equation_is_that_of_one_subsystem():
     assert_allclose(found, r, atol=1e-10)
 
 
+@pytest.mark.parametrize("h", [SX, SZ])
+def test_a_pulse_between_long_rests(h, monkeypatch):
+    """The rests are stiff, so Taylor steps would take hours."""
+    monkeypatch.setattr(_driven, "_COSTLY", 0)
+    space, jumps = SymmetricSpace(3, 1), [1e-3 * DOWN]
+    pulse = [(space.collective(h), lambda t: 2 * math.sin(t - 1e3) ** 2 * (0 < t - 1e3 < math.pi))]
+    fast = [(DOWN.T, lambda t: 1e4 * (t < 10)), *jumps]
+    system = Lindblad([0.01 * space.collective(h), *pulse], [], fast)
+    times, breaks = [0, 5, 1e3 + 1, 1e3 + 1, 2e5], [10, 1e3, 1e3 + math.pi]
+    rho = DensityMatrix.product(space, [1, 1])
+    found = evolve(system, rho, times, breaks=breaks, keep_states=True).states
+    r = one_subsystem(0.01 * h, jumps, np.diag([0.0, 1]), 990)
+    still, driven = superoperator(0.01 * h, jumps), superoperator(h, [0 * h])
+    y = scipy.integrate.solve_ivp(
+        lambda t, y: still @ y + 2 * math.sin(t) ** 2 * (driven @ y),
+        (0, math.pi), r.ravel(), "DOP853", [1, math.pi], rtol=1e-12, atol=1e-13,
+    ).y.T.reshape(2, 2, 2)  # fmt: skip
+    expected = np.diag([0, 1]), y[0], y[0], one_subsystem(0.01 * h, jumps, y[1], 2e5 - breaks[2])
+    assert_allclose([x.reduced(1).toarray() for x in found[1:]], expected, atol=1e-9)
+
+
+def test_rounding_over_very_many_periods_is_an_error():
+    space = SymmetricSpace(2, 1)
+    system, rho = Lindblad(space.collective(SX + SZ)), DensityMatrix.product(space, [1, 0])
+    with pytest.raises(fockmap.ConvergenceError, match="larger tol"):
+        evolve(system, rho, [0, 1.2345e11])
+    found = evolve(system, rho, [0, 1.2345e11], [space.collective(SZ)], tol=1e-3).expect[0][1]
+    assert found == pytest.approx(-(math.cos(1.2345e11 / 2**0.5) ** 2), abs=1e-3)
+
+
 @pytest.mark.parametrize("tol", [None, 1e-3])
 @pytest.mark.parametrize(("n", "h", "start"), [(64, SX, [0, 1]), (80, SZ, [1, 1j])])
 def test_what_is_dropped_counts_against_tol(n, h, start, tol, monkeypatch):
     """The subsystems are independent, so the exact state is a product."""
     monkeypatch.setattr(_evolving, "_FEW", 0)
     monkeypatch.setattr(_window, "_SMALL", 0)
+    monkeypatch.setattr(_window, "_NEARLY_ALL", 2)
     space, jumps = SymmetricSpace(n, 1), [0.3 * DOWN, 0.5 * SZ]
     rho = DensityMatrix.product(space, start)
     found = evolve(Lindblad(space.collective(h), [], jumps), rho, [0, 0.1, 0.4], tol=tol).state

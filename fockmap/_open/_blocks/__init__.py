@@ -23,8 +23,8 @@ charges of ket and bra. A solver goes about so:
 A part moves in its own rotating frame: x(t) = exp(-i frequency t) exp(t matrix) x(0). The frequency
 is 0 for a difference that is its own negative.
 
-`_routes` steps a part through time, by `_faber`, `_dense` or `_implicit`, or by the solvers' Taylor
-series if the equation depends on time. `BlockForm` does that for `evolve`.
+`_propagating` steps a part through time, for `evolve` and `correlation`. `_routes` chooses among
+`_faber`, `_dense` and `_implicit`, and `_driven` follows coefficients that depend on time.
 """
 
 from ._correlation import correlate

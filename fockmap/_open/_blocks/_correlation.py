@@ -8,11 +8,10 @@ from ..._support import _vectors
 from ..._support._inputs import Array
 from .._density import DensityMatrix, Tiled
 from .._equation import Equation
-from . import _faber
 from ._course import Course
 from ._evolving import TOL, require_inside, watched
 from ._liouvillian import Liouvillian, advising
-from ._routes import propagated, require_arrays
+from ._propagating import arrays, propagated
 
 
 def correlate(
@@ -34,8 +33,8 @@ def correlate(
             x = whole.into(part.tiling)
         if not (size := max(_vectors.norm(x), abs(part.trace(x)))):
             size = 1.0
-        require_arrays(part, _faber.vectors(part) + 2)
-        x = (x / size).astype(np.result_type(x, part.dtype))
+        part.require_arrays(arrays(part.dim), complex)
+        x = x / size
         course = Course(run.times, tol, False, run.advance, lambda: watched(part.tiling, [A]))
         measure = part.tiling.functional(A)
         values = [size * measure(y) for y in propagated(L, part, x, course, run)]

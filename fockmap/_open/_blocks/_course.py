@@ -1,7 +1,7 @@
 """What every way of stepping a part through time is asked for."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,3 +31,9 @@ class Course:
     @property
     def span(self) -> float:
         return float(self.times[-1])
+
+    def later(self, times: Array, start: float, error: float) -> "Course":
+        """For those times of this course, from its state at `start`."""
+        return replace(
+            self, times=times - start, error=error, advance=lambda t: self.advance(start + t)
+        )

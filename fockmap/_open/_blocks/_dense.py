@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from ..._support import _vectors
 from ..._support._blas import serial_blas
+from ..._support._errors import ConvergenceError
 from ..._support._inputs import Array
 from ..._support._interrupts import interruptible
-from ._course import Course
+from ._course import EPS, Course
 from ._part import Part
 
 MOST_ROWS = 2000
@@ -93,11 +95,31 @@ def _evolved(matrix: Any, x: Array, times: Array, step: float) -> Array:
 
 
 def steps(part: Part, x: Array, course: Course) -> Iterator[Array]:
-    matrix, step, now = part.matrix(), _first_step(part, course.span), 0.0
+    if EPS * course.span * part.norm() <= course.error / 16:
+        yield from _run(part, x, course, 1.0)
+        return
+    # Squaring doubles the rounding errors that do not decay. A run in other units measures them.
+    for t, y, twin in zip(
+        course.times, *(_run(part, x, course, unit) for unit in (1.0, 0.7)), strict=True
+    ):
+        twin -= y
+        if (
+            not (error := min(np.abs(twin).sum(), part.weight * _vectors.norm(twin)))
+            <= course.error
+        ):
+            raise ConvergenceError(
+                f"rounding has cost about {error:.1g} after a time of {t:g}, which is more than "
+                "tol allows; allow a larger tol, or use steady_state for the limit of long times"
+            )
+        yield y
+
+
+def _run(part: Part, x: Array, course: Course, unit: float) -> Iterator[Array]:
+    matrix, step, now = part.matrix() * unit, _first_step(part, course.span), 0.0
     for first in range(0, len(course.times), _batch(part)):
         times = course.times[first : first + _batch(part)]
         states = np.empty((len(times), part.dim), x.dtype)
         for own in part.slices:
-            states[:, own] = _evolved(matrix[own, own], x[own], times - now, step).T
+            states[:, own] = _evolved(matrix[own, own], x[own], (times - now) / unit, step).T
         x, now = states[-1], times[-1]
         yield from (state.copy() for state in states)

@@ -11,11 +11,10 @@ from ..._support._inputs import Array
 from .._density import Basis, DensityMatrix, Tiled, Tiling, require_state
 from .._density._basis import runs
 from .._equation import Equation
-from . import _faber
 from ._course import Course
 from ._liouvillian import Liouvillian, advising
 from ._part import Part
-from ._routes import propagated, require_arrays
+from ._propagating import arrays, propagated
 
 TOL = 1e-9
 _FEW = 1 << 16  # entries, among which no difference is worth dropping
@@ -101,8 +100,7 @@ class BlockForm(System):
         rho, tol = require_state("state", state, self._space), run.tol or TOL
         with advising():
             L = Liouvillian(self._equation, rho)
-            part = L.part(_differences(L, rho._tiled, tol / 10))
-            require_arrays(part, _faber.vectors(part) + 3)
+            part = L.part(_differences(L, rho._tiled, tol / 10), arrays)
             x = part.vector(rho)
             require_inside("state", rho, part, x, tol)
             halving = _Halving(part)

@@ -89,7 +89,7 @@ def _best(part: Part, course: Course, live: Array | slice) -> tuple[float, Ellip
     growth, found = _growth(part, course), []
     for stretch in (1, 1.005, 1.02, 1.05, 1.1, 1.2, 1.35):
         ellipse = Ellipse(decay, frequency, max(decay + stretch * frequency, 1e-3 / course.span))
-        steps = max(course.span / ellipse.longest(growth), len(course.times) / _sums(part), 1)
+        steps = max(course.span / ellipse.longest(growth), len(course.times) / _sums(part.dim), 1)
         found.append((steps * ellipse.products(course.span / steps), ellipse))
     return min(found, key=lambda pair: pair[0])
 
@@ -99,13 +99,13 @@ def products(part: Part, course: Course) -> float:
     return _best(part, course, slice(None))[0]
 
 
-def _sums(part: Part) -> int:
-    return min(max(_SUMS_BYTES // (16 * part.dim), 1), _MOST_SUMS)
+def _sums(dim: int) -> int:
+    return min(max(_SUMS_BYTES // (16 * dim or 1), 1), _MOST_SUMS)
 
 
-def vectors(part: Part) -> int:
+def vectors(dim: int) -> int:
     """How many arrays a run holds at once."""
-    return 3 + 2 * _sums(part)
+    return 2 + 2 * _sums(dim)
 
 
 class _Series:
@@ -171,8 +171,8 @@ def steps(part: Part, x: Array, course: Course) -> Iterator[Array]:
             ellipse = _best(part, course, live)[1]
         count = math.ceil((span - now) / (share * ellipse.longest(series.growth)))
         end = now + (span - now) / count if count > 1 else span
-        stops = sorted({t for t in times[i : i + _sums(part)] if t <= end})
-        if times[min(i + _sums(part), len(times)) - 1] > end:
+        stops = sorted({t for t in times[i : i + _sums(part.dim)] if t <= end})
+        if times[min(i + _sums(part.dim), len(times)) - 1] > end:
             stops = sorted({*stops, end})
         if share < 1e-6 or stops[-1] == now:
             raise ConvergenceError(f"the series for a step from t={now:g} does not converge")

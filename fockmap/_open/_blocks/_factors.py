@@ -28,7 +28,11 @@ class Factors:
         keys, values = np.r_[2 * rows, 2 * rows + 1], np.r_[matrix.data.real, matrix.data.imag]
         order = np.flatnonzero(values)
         order = order[np.argsort(keys[order], kind="stable")]
-        self._keys, self._values, self._columns = keys[order], values[order], np.tile(columns, 2)[order]
+        self._keys, self._values, self._columns = (
+            keys[order],
+            values[order],
+            np.tile(columns, 2)[order],
+        )
         self._ends = ends_of(np.bincount(self._keys, minlength=2 * matrix.shape[0]))
         reaches, self.bands = self._reaches(matrix, columns)
         padded = np.append(self._columns, 0).astype(np.int32), np.append(self._values, 0.0)
@@ -57,7 +61,8 @@ class Factors:
 
     def _owners(self) -> Array:
         """Of each strand: its group times the number of factors, plus its factor."""
-        return self._strands // (4 * self._widest)
+        owners: Array = self._strands // (4 * self._widest)
+        return owners
 
     def choice(self, kets: Array, bras: Array) -> tuple[Array, Array]:
         """For each tile: whether strands are quicker than panels, and the cost of an entry."""

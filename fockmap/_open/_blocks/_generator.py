@@ -94,7 +94,7 @@ class Generator:
     """
 
     def __init__(self, basis: Basis, H: Any, matrices: list[Any]) -> None:
-        self.basis, self.jumps = basis, [K for K in matrices if K.nnz]
+        self.basis, self.H, self.jumps = basis, H, [K for K in matrices if K.nnz]
         firsts, energies = basis.starts[:-1], H.diagonal().real
         with np.errstate(over="ignore", invalid="ignore"):
             loss = _loss(self.jumps, basis)
@@ -107,11 +107,9 @@ class Generator:
             self.low: Array = np.minimum.reduceat(energies - radii, firsts)
             self.high: Array = np.maximum.reduceat(energies + radii, firsts)
             self.decay: Array = np.maximum.reduceat(abs(loss) @ ones, firsts)
-        scale = max(np.abs(x).max() for x in (self.centres, self.low, self.high, self.decay))
-        if scale and not 1e-100 < scale < 1e100 and not (self.jumps == [] and scale < 1):
-            raise ValueError(
-                "the equation's rates must lie between 1e-100 and 1e100; choose other units"
-            )
+        scale = np.abs([self.centres, self.low, self.high, self.decay]).max()
+        if not scale < 1e100:
+            raise ValueError("the equation's rates must be below 1e100; choose other units")
         G = scipy.sparse.csr_array(-1j * H - 0.5 * loss)
         self.centred = _square(basis, row_of_each(G), G.indices, G.data)
         self.is_zero = not scale

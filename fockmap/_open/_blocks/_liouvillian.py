@@ -1,6 +1,6 @@
 """An equation on the states that it can reach, and its parts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -114,11 +114,13 @@ class Liouvillian:
 
     # Parts
 
-    def part(self, differences: Array | None = None) -> Part:
+    def part(
+        self, differences: Array | None = None, arrays: Callable[[int], int] = lambda dim: 1
+    ) -> Part:
         """Of the constant generator, for one row of charges or several. By default they are 0."""
         rows = np.atleast_2d(self.zero if differences is None else differences)
         with advising():
-            return Part(self.space, self.basis, lambda: self.constant, rows)
+            return Part(self.space, self.basis, lambda: self.constant, rows, arrays)
 
     def sandwich(self, B: Operator | None, x: Tiled, C: Operator | None) -> tuple[Part, Array]:
         """B x C, in a part with all the differences that it has. None stands for the identity.

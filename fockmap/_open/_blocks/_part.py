@@ -35,16 +35,29 @@ class Part:
     """
 
     def __init__(
-        self, space: Space, basis: Basis, generator: Callable[[], Generator], differences: Array
+        self,
+        space: Space,
+        basis: Basis,
+        generator: Callable[[], Generator],
+        differences: Array,
+        arrays: Callable[[int], int] = lambda dim: 1,
     ) -> None:
-        """The generator is made only once the tiles are known to fit in memory."""
+        """The generator is made only if there is room for `arrays(dim)` flat arrays."""
         self.space, self.basis = space, basis
+        tiles = len(differences) * len(basis.sizes)
+        _memory.require(100 * tiles, f"a list of up to {brief(tiles)} tiles")
         self.tiling = tiling = Tiling.by_differences(basis, differences)
         require_entries(float(tiling.heights.astype(float) @ tiling.widths), 8)
-        self.dim, self.generator = tiling.size, generator()
+        self.dim = tiling.size
+        self.require_arrays(arrays(self.dim), float if self.is_narrow else complex)
+        self.generator = generator()
         own = basis.charges.reduced(basis.values[tiling.kets] - basis.values[tiling.bras])
         changes = np.r_[True, (own[1:] != own[:-1]).any(axis=1)][: len(own)]
         self.firsts, self.differences = np.r_[np.flatnonzero(changes), len(own)], own[changes]
+
+    def require_arrays(self, count: int, dtype: Any) -> None:
+        what = f"work on a density matrix of {brief(self.dim)} entries"
+        _memory.require(count * self.dim * np.dtype(dtype).itemsize, what)
 
     def of(self, generator: Generator) -> Part:
         """The same tiles under another generator."""

@@ -118,7 +118,9 @@ class TileProduct(Product):
         shape = tiling.offsets[:-1], tiling.heights, tiling.widths, starts[kets], starts[bras]
         chosen, self._each = factors.choice(kets, bras)
         groups = np.where(chosen, [kets, bras], -1)
-        self._tiles = np.column_stack([*shape, np.where(kets == bras, factors.bands[kets], -1), *groups])
+        self._tiles = np.column_stack(
+            [*shape, np.where(kets == bras, factors.bands[kets], -1), *groups]
+        )
         self._factors = *factors.rows, *factors.strands(groups[groups >= 0])
 
     def plan(self, live: Array) -> Plan:

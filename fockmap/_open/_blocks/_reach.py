@@ -43,9 +43,10 @@ def _is_cap(condition: Condition, ordering: Ordering) -> bool:
     if condition.modulus:
         return False
     low, high = _extremes(ordering, condition.level_charges[:-1])
-    step = int(np.gcd.reduce(np.diff(condition.level_charges[:-1], prepend=0))) or 1
+    own = np.split(condition.level_charges[:-1], ordering.starts[1:-1])
+    step = int(np.gcd.reduce(np.concatenate([x - x[0] for x in own]))) or 1
     whole = len(totals) > (totals[-1] - totals[0]) // step
-    return whole and (totals[0] <= low or totals[-1] >= high)
+    return whole and (totals[0] <= low or totals[0] < high <= totals[-1])
 
 
 def require_closed(equation: Equation) -> None:

@@ -39,7 +39,9 @@ class Window:
             leaving = own[row_of_each(K)] != own[K.indices]
             rates += np.bincount(K.indices, leaving * np.abs(K.data) ** 2, len(basis))
         self._jumps = np.zeros(count)  # at most about how many leave a block in a step
-        np.maximum.at(self._jumps, basis.blocks, step * np.maximum.reduceat(rates, basis.starts[:-1]))
+        np.maximum.at(
+            self._jumps, basis.blocks, step * np.maximum.reduceat(rates, basis.starts[:-1])
+        )
 
     def _spare(self, t: float) -> float:
         allowed = _SHARE * self._course.error * (0.1 + 0.9 * t / self._course.span)
