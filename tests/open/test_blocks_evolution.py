@@ -13,7 +13,7 @@ from oracle import Full, kron
 
 import fockmap
 from fockmap import DensityMatrix, Lindblad, ProductSpace, SymmetricSpace, evolve, local
-from fockmap._open._blocks import _dense, _driven, _evolving, _implicit, _part, _routes, _window
+from fockmap._open._blocks import _dense, _differences, _driven, _implicit, _part, _routes, _window
 
 SX, SZ, DOWN = (local.spin(1, axis) for axis in "xz-")
 P = np.eye(9).reshape(3, 3, 3, 3)  # P[i, j] takes level j to level i
@@ -132,7 +132,7 @@ def test_rounding_over_very_many_periods_is_an_error():
 @pytest.mark.parametrize(("n", "h", "start"), [(64, SX, [0, 1]), (80, SZ, [1, 1j])])
 def test_what_is_dropped_counts_against_tol(n, h, start, tol, monkeypatch):
     """The subsystems are independent, so the exact state is a product."""
-    monkeypatch.setattr(_evolving, "_FEW", 0)
+    monkeypatch.setattr(_differences, "_FEW", 0)
     monkeypatch.setattr(_window, "_SMALL", 0)
     monkeypatch.setattr(_window, "_NEARLY_ALL", 2)
     space, jumps = SymmetricSpace(n, 1), [0.3 * DOWN, 0.5 * SZ]
@@ -145,6 +145,14 @@ def test_what_is_dropped_counts_against_tol(n, h, start, tol, monkeypatch):
     assert sum(errors) < (tol or 1e-9)
     assert min(np.linalg.eigvalsh(x)[0] for x in blocks) > -(tol or 1e-9)
     assert len(found.probabilities()) < len(shapes)
+
+
+def test_thousands_of_coherences():
+    space, h, jump = SymmetricSpace(2, 9), np.diag(np.arange(10.0) ** 2), np.diag(np.arange(10.0))
+    rho = DensityMatrix.product(space, np.ones(10))
+    found = evolve(Lindblad(space.collective(h), [], [jump]), rho, [0, 0.1]).state
+    r = one_subsystem(h, [jump], np.full((10, 10), 0.1), 0.1)
+    assert trace_norm(found.toarray() - np.kron(r, r)) < 1e-9
 
 
 def test_reference_values():

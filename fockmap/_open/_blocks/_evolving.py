@@ -8,16 +8,16 @@ import numpy as np
 from ..._solvers import Meter, Run, System
 from ..._spaces import Operator
 from ..._support._inputs import Array
-from .._density import Basis, DensityMatrix, Tiled, Tiling, require_state
+from .._density import DensityMatrix, Tiled, Tiling, require_state
 from .._density._basis import runs
 from .._equation import Equation
 from ._course import Course
+from ._differences import held
 from ._liouvillian import Liouvillian, advising
 from ._part import Part
 from ._propagating import arrays, propagated
 
 TOL = 1e-9
-_FEW = 1 << 16  # entries, among which no difference is worth dropping
 
 
 def checked(name: str, operator: Operator, equation: Equation) -> Operator:
@@ -38,26 +38,6 @@ def require_inside(name: str, rho: DensityMatrix, part: Part, x: Array, tol: flo
 def watched(tiling: Tiling, operators: list[Operator]) -> list[tuple[Array, Array]]:
     found = (tiling.functional(operator) for operator in operators)
     return [(one.places, np.abs(one.weights)) for one in found]
-
-
-def _differences(L: Liouvillian, state: Tiled, error: float) -> Array:
-    """Those that the state has, with 0 first and only one of q and -q.
-
-    Where they are many, the weakest are left out, up to `error` in the sum of their entries' sizes.
-    """
-    charges = L.charges
-    if not len(charges):
-        return L.zero[None]
-    found = state.differences(charges)
-    opposite = charges.reduced(-found).tolist()
-    own = [q for q, other in zip(found.tolist(), opposite, strict=True) if q >= other and any(q)]
-    if len(own) > 8 and len(own) * len(L.basis) > _FEW:
-        basis = Basis.of(state.basis.stack, charges, state.basis.ascending)
-        tilings = (Tiling.by_differences(basis, np.array([q])) for q in own)
-        sizes = np.array([np.abs(state.into(tiling)).sum() for tiling in tilings])
-        order = np.argsort(sizes, kind="stable")
-        own = [own[i] for i in np.sort(order[2 * np.cumsum(sizes[order]) > error])]
-    return np.array([L.zero.tolist(), *own], np.int64)
 
 
 class _Halving:
@@ -100,7 +80,7 @@ class BlockForm(System):
         rho, tol = require_state("state", state, self._space), run.tol or TOL
         with advising():
             L = Liouvillian(self._equation, rho)
-            part = L.part(_differences(L, rho._tiled, tol / 10), arrays)
+            part = L.part(held(rho._tiled, L.basis, tol / 10), arrays)
             x = part.vector(rho)
             require_inside("state", rho, part, x, tol)
             halving = _Halving(part)

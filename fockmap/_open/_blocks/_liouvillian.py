@@ -18,8 +18,9 @@ from .._equation import Equation
 from .._grading import row_of_each
 from .._rates import Channel
 from . import _reach
+from ._differences import distinct
 from ._generator import Generator, local_matrices, matrix_of, zero
-from ._part import Part, distinct
+from ._part import Part
 
 ADVICE = "fockmap.trajectories needs only one ket at a time"
 

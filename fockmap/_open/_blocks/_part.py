@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..._engine import group_rows, narrowed
+from ..._engine import narrowed
 from ..._spaces import Space
 from ..._support import _memory
 from ..._support._checks import brief
 from ..._support._inputs import Array
 from ..._support._lazy import lazy
-from .._density import Basis, DensityMatrix, Tiled, Tiling
+from .._density import Basis, DensityMatrix, Tiled
 from .._density._basis import ends_of, runs
 from .._density._tiling import require_entries
+from ._differences import distinct as distinct
+from ._differences import tiling_of
 from ._generator import Generator
 from ._products import Product, StoredProduct, TileProduct
 
@@ -44,9 +46,7 @@ class Part:
     ) -> None:
         """The generator is made only if there is room for `arrays(dim)` flat arrays."""
         self.space, self.basis = space, basis
-        tiles = len(differences) * len(basis.sizes)
-        _memory.require(100 * tiles, f"a list of up to {brief(tiles)} tiles")
-        self.tiling = tiling = Tiling.by_differences(basis, differences)
+        self.tiling = tiling = tiling_of(basis, differences)
         require_entries(float(tiling.heights.astype(float) @ tiling.widths), 8)
         self.dim = tiling.size
         self.require_arrays(arrays(self.dim), float if self.is_narrow else complex)
@@ -291,9 +291,3 @@ class Part:
     def state(self, x: Array) -> DensityMatrix:
         """For a Hermitian x with trace 1, which is not copied and must not change afterwards."""
         return DensityMatrix._of(self.space, Tiled(self.tiling, x))
-
-
-def distinct(rows: Array) -> Array:
-    """Each row once."""
-    found: Array = rows[group_rows(np.zeros(len(rows), np.int64), rows)[0]] if len(rows) else rows
-    return found

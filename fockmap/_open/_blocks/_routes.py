@@ -64,9 +64,11 @@ def require_digits(run: Run, phase: float) -> None:
 def out_of_frames(part: Part, states: Iterator[Array], phases: Array, run: Run) -> Iterator[Array]:
     """`phases` has a row for each state, with the angle of each difference."""
     require_digits(run, float(np.abs(phases).max()))
-    slices = part.slices
+    slices, sizes = part.slices, np.diff(part.tiling.offsets[part.firsts])
     for y, angles in zip(states, phases, strict=True):
-        if angles.any():
+        if angles.any() and part.dim < 1000 * len(slices):
+            y = y * np.exp(-1j * angles).repeat(sizes)
+        elif angles.any():
             y = y.astype(complex)
             for own, angle in zip(slices, angles, strict=True):
                 y[own] *= np.exp(-1j * angle)
