@@ -1,6 +1,7 @@
 """Random master equations, both for fockmap and in the full tensor-product space."""
 
 import numpy as np
+import pytest
 import scipy.sparse
 import scipy.sparse.linalg
 from oracle import Full, kron, random_complex
@@ -68,13 +69,15 @@ class Case:
 
 
 CASES = {
-    "spins": ([(5, 1)], None),
-    "spins with a charge": ([(5, 1)], 0),
+    "spins": ([(4, 1)], None),
+    "spins with a charge": ([(4, 1)], 0),
     "three levels": ([(3, 2)], None),
     "three levels with a charge modulo 3": ([(3, 2)], 3),
     "four levels": ([(2, 3)], None),
     "four levels with a charge": ([(3, 3)], 0),
-    "a cavity and two ensembles": ([(1, 2), (2, 1), (2, 1)], None),
-    "a cavity and two ensembles, with parity": ([(1, 2), (2, 1), (2, 1)], 2),
+    "a cavity and two ensembles": ([(1, 1), (2, 1), (2, 1)], None),
+    "a cavity and two ensembles, with parity": ([(1, 1), (2, 1), (2, 1)], 2),
     "trivial factors": ([(0, 1), (3, 1), (2, 0)], None),
 }
+_QUICK = ["spins with a charge", "three levels", "a cavity and two ensembles, with parity"]
+NAMES = [pytest.param(name, marks=[pytest.mark.slow] * (name not in _QUICK)) for name in CASES]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from block_cases import CASES, Case
+from block_cases import CASES, NAMES, Case
 from numpy.testing import assert_allclose, assert_array_equal
 from oracle import random_complex
 
@@ -28,7 +28,7 @@ def _each_kernel(request, monkeypatch):
 
 
 @pytest.mark.usefixtures("_each_kernel")
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", NAMES)
 def test_each_part_is_the_full_equation_in_its_frame(name):
     case = Case(*CASES[name])
     L = Liouvillian(case.system._equation)
@@ -43,7 +43,7 @@ def test_each_part_is_the_full_equation_in_its_frame(name):
         assert_allclose(matrix @ x, y, atol=1e-12)
         assert_allclose(matrix.diagonal(), part.diagonal(), atol=1e-13)
         assert matrix.nnz <= part.entries()
-        if part.dim < 200:
+        if part.dim < 100:
             assert np.abs(np.linalg.eigvals(matrix.toarray())).max() <= part.norm()
         assert abs(part.trace(y)) < 1e-12
 

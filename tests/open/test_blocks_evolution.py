@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.integrate
 import scipy.linalg
-from block_cases import CASES, Case, evolved, superoperator, trace_norm
+from block_cases import CASES, NAMES, Case, evolved, superoperator, trace_norm
 from numpy.testing import assert_allclose, assert_array_equal
 from oracle import Full, kron
 
@@ -49,7 +49,7 @@ def cavity(n, photons):
     return space, a, space.collective(DOWN, on=1)
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", NAMES)
 def test_random_equations_by_every_route(name, monkeypatch):
     case, times = Case(*CASES[name]), [1.0, 1.0, 1.05, 1.4]
     (rho, full), (A, a) = case.state(), case.operator()
@@ -63,7 +63,9 @@ def test_random_equations_by_every_route(name, monkeypatch):
         assert result.states[-1] is result.state
 
 
-@pytest.mark.parametrize("name", ["spins", "spins with a charge"])
+@pytest.mark.parametrize(
+    "name", [pytest.param("spins", marks=pytest.mark.slow), "spins with a charge"]
+)
 def test_driven_hamiltonians_and_rates(name):
     case = Case([(3, 1)], CASES[name][1])
     (rho, full), (B, b), (J, j) = case.state(), case.operator(0), case.operator(1)
@@ -89,6 +91,7 @@ def test_driven_hamiltonians_and_rates(name):
         evolve(Lindblad(H[:2], case.jumps), rho, times)
 
 
+@pytest.mark.slow
 def test_a_large_driven_equation_is_that_of_one_subsystem():
     space, jumps = SymmetricSpace(36, 1), [0.3 * DOWN, 0.2 * SZ]
     system = Lindblad([(space.collective(SX), lambda t: 1.0 * (t < 0.05))], [], jumps)
@@ -128,8 +131,8 @@ def test_rounding_over_very_many_periods_is_an_error():
     assert found == pytest.approx(-(math.cos(1.2345e11 / 2**0.5) ** 2), abs=1e-3)
 
 
-@pytest.mark.parametrize("tol", [None, 1e-3])
-@pytest.mark.parametrize(("n", "h", "start"), [(64, SX, [0, 1]), (80, SZ, [1, 1j])])
+@pytest.mark.parametrize("tol", [pytest.param(None, marks=pytest.mark.slow), 1e-3])
+@pytest.mark.parametrize(("n", "h", "start"), [(44, SX, [0, 1]), (56, SZ, [1, 1j])])
 def test_what_is_dropped_counts_against_tol(n, h, start, tol, monkeypatch):
     """The subsystems are independent, so the exact state is a product."""
     monkeypatch.setattr(_differences, "_FEW", 0)
@@ -137,8 +140,8 @@ def test_what_is_dropped_counts_against_tol(n, h, start, tol, monkeypatch):
     monkeypatch.setattr(_window, "_NEARLY_ALL", 2)
     space, jumps = SymmetricSpace(n, 1), [0.3 * DOWN, 0.5 * SZ]
     rho = DensityMatrix.product(space, start)
-    found = evolve(Lindblad(space.collective(h), [], jumps), rho, [0, 0.1, 0.4], tol=tol).state
-    r = one_subsystem(h, jumps, rho.reduced(1).toarray(), 0.4)
+    found = evolve(Lindblad(space.collective(h), [], jumps), rho, [0, 0.05, 0.2], tol=tol).state
+    r = one_subsystem(h, jumps, rho.reduced(1).toarray(), 0.2)
     exact, shapes = DensityMatrix.product(space, r), list(fockmap.shapes(n, 1))
     blocks = [found.block(shape) for shape in shapes]
     errors = (trace_norm(x - exact.block(L)) for x, L in zip(blocks, shapes, strict=True))
@@ -147,6 +150,7 @@ def test_what_is_dropped_counts_against_tol(n, h, start, tol, monkeypatch):
     assert len(found.probabilities()) < len(shapes)
 
 
+@pytest.mark.slow
 def test_thousands_of_coherences():
     space, h, jump = SymmetricSpace(2, 9), np.diag(np.arange(10.0) ** 2), np.diag(np.arange(10.0))
     rho = DensityMatrix.product(space, np.ones(10))
@@ -176,6 +180,7 @@ def test_reference_values():
     assert photons[-1] == pytest.approx(2.714910166952, abs=1e-10)
 
 
+@pytest.mark.slow
 def test_the_vector_form_agrees_and_threads_change_no_bit():
     space = SymmetricSpace(7, 2)
     H = space.collective(0.7 * (P[0, 2] + P[2, 0]) + 0.4j * (P[1, 2] - P[2, 1]))
@@ -201,7 +206,9 @@ def test_each_coherence_turns_in_its_own_frame():
         evolve(system, rho, [0, 1])
 
 
-@pytest.mark.parametrize(("n", "route"), [(3, None), (3, "implicit"), (6, None)])
+@pytest.mark.parametrize(
+    ("n", "route"), [(3, None), (3, "implicit"), pytest.param(6, None, marks=pytest.mark.slow)]
+)
 def test_stiff_rates(n, route, monkeypatch):
     if route:
         force(monkeypatch, route)

@@ -80,7 +80,7 @@ class Ellipse:
 def _growth(part: Part, course: Course) -> float:
     """How much the terms may exceed the state, if their rounding is to stay within the error."""
     steps = 1 + course.span * part.norm() / 100
-    return min(max(course.error / (200 * EPS * steps), 3.0), 300.0)
+    return min(max(course.error / (200 * EPS * steps), 3.0), 1000.0)
 
 
 def _best(part: Part, course: Course, live: Array | slice) -> tuple[float, Ellipse]:

@@ -15,7 +15,7 @@ from ._factors import Factors
 from ._generator import Generator
 
 # Costs are in about nanoseconds of one core.
-_CHUNK = 3e5
+_CHUNK, _SERIAL = 1e5, 3e5
 _PANEL = 8  # rows
 
 
@@ -31,7 +31,7 @@ class Plan:
         self.kernel, self.cost = kernel, float(costs.sum())
         self.spans = [slice(a, b) for a, b in spans.tolist()]
         # A long product has some dozens of chunks, but none so long that Ctrl-C would wait.
-        size = min(max(_CHUNK, self.cost / 32), 2e7)
+        size = min(max(_CHUNK, self.cost / 32), 2e7) if self.cost > _SERIAL else _SERIAL
         marks = (np.cumsum(costs) - costs / 2) // (self.cost / max(self.cost // size, 1) or 1)
         self.chunks = np.split(items, np.flatnonzero(np.diff(marks)) + 1)
 
@@ -127,7 +127,7 @@ class TileProduct(Product):
         sources = np.where(live[self._sources], self._sources, -1)
         widths, tiles = self.tiling.widths, np.flatnonzero(live)
         tables = self._tiles, sources, self._detunings, int(widths.max()), self._hermitian
-        panels = np.maximum(_CHUNK / 8 // (_PANEL * self._each * widths)[tiles], 1)
+        panels = np.maximum(_CHUNK / 2 // (_PANEL * self._each * widths)[tiles], 1)
         owners, starts, stops = _pieces(self.tiling.heights[tiles], _PANEL * panels.astype(int))
         tiles = tiles[owners]
         lengths = np.where(self._lower[tiles], (starts + stops) / 2, widths[tiles]) + _PANEL
