@@ -1,7 +1,7 @@
 """One product with a Liouvillian on tiles, fused with one step of a three-term recurrence.
 
 A step is out = gain (L x) + own x + older out, after which `totals[m] += weights[m] * out`. It
-returns the sum of the squares of `out`, or 0 if there are no totals. Complex arrays are passed as
+returns the sum of the squares of `out` if it is `measured`. Complex arrays are passed as
 doubles. Nothing is checked here, and `tile_loops.h` describes the tables.
 """
 
@@ -36,6 +36,7 @@ cdef extern from "tile_loops.h" nogil:
         const double* weights
         int64_t count, size
         double gain, own, older, floor
+        int measured
 
     double tile_rows(
         const Step*, const Factors*, const Tile*, int64_t, const int64_t*, double,
@@ -59,9 +60,11 @@ cdef class Product:
     def step(
         self, const int64_t[:, ::1] items, const double[::1] x, double[::1] out,
         double gain, double own, double older, double floor,
-        double[:, ::1] totals=None, const double[::1] weights=None,
+        double[:, ::1] totals=None, const double[::1] weights=None, bint measured=False,
     ):
-        cdef Step step = Step(&x[0], &out[0], NULL, NULL, 0, x.shape[0], gain, own, older, floor)
+        cdef Step step = Step(
+            &x[0], &out[0], NULL, NULL, 0, x.shape[0], gain, own, older, floor, measured
+        )
         cdef double squares = 0
         cdef int64_t i
         if totals is not None:

@@ -48,6 +48,7 @@ typedef struct {
     const double *weights;
     int64_t count, size;
     double gain, own, older, floor;
+    int measured;
 } Step;
 
 #if defined(__GNUC__)
@@ -121,7 +122,8 @@ TILE_BODY void left_row(double *y, int64_t step, const Factors *f, const int64_t
     }
 }
 
-/* Do the rest of a step on n doubles, whose L x is `image`. Returns the sum of their squares. */
+/* Do the rest of a step on n doubles, whose L x is `image`. If it is `measured`, this returns the
+   sum of their squares. */
 TILE_BODY double finish(const Step *s, int64_t at, const double *__restrict image, int64_t n) {
     const double *__restrict x = s->x + at;
     double *__restrict out = s->out + at;
@@ -136,13 +138,13 @@ TILE_BODY double finish(const Step *s, int64_t at, const double *__restrict imag
             double v = gain * image[i] + own * x[i];
             out[i] = fabs(v) < floor ? 0.0 : v;
         }
-    if (!s->count) return 0;
     for (int64_t m = 0; m < s->count; m++) {
         double *__restrict total = s->totals + m * s->size + at;
         const double weight = s->weights[m];
         if (weight)
             for (int64_t i = 0; i < n; i++) total[i] += weight * out[i];
     }
+    if (!s->measured) return 0;
     double lanes[8] = {0}, sum = 0;
     int64_t i = 0;
     for (; i + 8 <= n; i += 8)

@@ -12,6 +12,7 @@ class Product:
         floor: float,
         totals: Array | None = None,
         weights: Array | None = None,
+        measured: bool = False,
     ) -> float: ...
 
 class Tiles(Product):

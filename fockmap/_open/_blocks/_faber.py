@@ -141,7 +141,8 @@ class _Series:
         allowed, floor = error * size / self.part.weight, _FLOOR * min(size, 1)
         for k in range(1, len(c)):
             again = ratio * (0, 0, 2, 1)[min(k, 3)]
-            norm = math.sqrt(plan.step(current, older, gain, own, again, floor, flat, table[k]))
+            numbers = gain, own, again, floor, flat, table[k], k >= least or k % 8 == 0
+            norm = math.sqrt(plan.step(current, older, *numbers))
             if not c[k] * norm <= most:
                 return None
             if k > least:

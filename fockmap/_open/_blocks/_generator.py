@@ -14,6 +14,7 @@ from .._density._measuring import elements
 from .._grading import row_of_each
 
 _ROUNDING = 32 * np.finfo(float).eps
+_POWERS = 24
 
 
 def _square(basis: Basis, rows: Array, columns: Array, values: Array) -> Any:
@@ -83,6 +84,24 @@ def _loss(matrices: list[Any], basis: Basis) -> Any:
     return _square(basis, rows, loss.indices, values)
 
 
+def _highest(couplings: Any, energies: Array, basis: Basis) -> Array:
+    """For each group, a bound on the eigenvalues of a matrix with that diagonal and those sizes.
+
+    Gershgorin's discs give one after any positive scaling. Powers of the matrix improve the scaling.
+    """
+    firsts, v = basis.starts[:-1], np.ones(len(basis))
+    image = couplings @ v
+    if image.any():
+        lift = energies - np.minimum.reduceat(energies, firsts)[basis.group]
+        span = np.maximum.reduceat(lift + image, firsts)[basis.group]
+        lift, span = lift + span / 8, np.where(span > 0, span, np.inf)
+        for _ in range(_POWERS):
+            v = (image + lift * v) / span + 1e-100
+            image = couplings @ v
+    highest: Array = np.maximum.reduceat(energies + image / v, firsts)
+    return highest
+
+
 class Generator:
     """rho -> G rho + rho G^H + sum of K rho K^H, for a Hermitian H and the K in `jumps`.
 
@@ -101,12 +120,11 @@ class Generator:
             least, most = (f.reduceat(energies, firsts) for f in (np.minimum, np.maximum))
             self.centres: Array = least / 2 + most / 2
             own = self.centres[basis.group]
+            couplings = abs(H - diagonal_matrix(energies))
             H, energies = H - diagonal_matrix(own), energies - own
-            ones = np.ones(len(basis))
-            radii = np.maximum(abs(H) @ ones - np.abs(energies), 0)
-            self.low: Array = np.minimum.reduceat(energies - radii, firsts)
-            self.high: Array = np.maximum.reduceat(energies + radii, firsts)
-            self.decay: Array = np.maximum.reduceat(abs(loss) @ ones, firsts)
+            self.low: Array = -_highest(couplings, -energies, basis)
+            self.high: Array = _highest(couplings, energies, basis)
+            self.decay: Array = np.maximum.reduceat(abs(loss) @ np.ones(len(basis)), firsts)
         scale = np.abs([self.centres, self.low, self.high, self.decay]).max()
         if not scale < 1e100:
             raise ValueError("the equation's rates must be below 1e100; choose other units")
