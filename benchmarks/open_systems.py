@@ -143,17 +143,17 @@ def burst() -> None:
     name = "burst, n = 100"
     compare(name, lambda: superradiant_burst(100), "`pisolve`", lambda: with_pisolve(100), 50)
 
-    # Stability sets the length of DOP853's steps, so a twentieth of the run stands for all of it.
     system, singles, t, jz = superradiant_burst(1000)
     part = Liouvillian(system._equation).part()
     rates, x = part.matrix(), part.vector(DensityMatrix.product(jz.space, *singles))
-    options = {"method": "DOP853", "t_eval": [t / 20], "rtol": 1e-11, "atol": 1e-14}
-    start = time.perf_counter()
-    scipy.integrate.solve_ivp(lambda _, p: rates @ p, (0, t / 20), x, **options)
-    others = 20 * (time.perf_counter() - start)
-    own, value = timed(lambda: on_blocks(superradiant_burst(1000)))
-    times = f"{own:.3g}", f"{value:.9f}", "DOP853", f"{others:.3g}", ""
-    row("burst, n = 1000", *times, at_least(others / own, 20))
+
+    def with_scipy() -> float:
+        """On the ready matrix of the rate equations."""
+        options = {"method": "DOP853", "t_eval": [t], "rtol": 1e-11, "atol": 1e-14}
+        found = scipy.integrate.solve_ivp(lambda _, p: rates @ p, (0, t), x, **options)
+        return part.tiling.functional(jz)(found.y[:, 0])
+
+    compare("burst, n = 1000", lambda: superradiant_burst(1000), "DOP853", with_scipy, 20)
 
 
 def crystal() -> None:

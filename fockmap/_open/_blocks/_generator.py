@@ -87,7 +87,7 @@ def _loss(matrices: list[Any], basis: Basis) -> Any:
 def _highest(couplings: Any, energies: Array, basis: Basis) -> Array:
     """For each group, a bound on the eigenvalues of a matrix with that diagonal and those sizes.
 
-    Gershgorin's discs give one after any positive scaling. Powers of the matrix improve the scaling.
+    Gershgorin's discs give one after any positive scaling. Powers of the matrix improve it.
     """
     firsts, v = basis.starts[:-1], np.ones(len(basis))
     image = couplings @ v

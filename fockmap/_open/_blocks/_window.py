@@ -28,9 +28,11 @@ class Window:
         rows, self._places = part.tiling.populations
         self._blocks, self._tiles = basis.blocks[basis.group[rows]], basis.blocks[part.tiling.kets]
         self._count = count = int(basis.blocks[-1]) + 1
-        jumps, targets = np.nonzero(part.generator.sources >= 0)
-        keys = basis.blocks[part.generator.sources[jumps, targets]] * count + basis.blocks[targets]
-        self._from, self._to = np.divmod(np.unique(keys), count)
+        keys = [np.zeros(0, np.int64)]
+        for sources in part.generator.sources:
+            links = (basis.blocks[sources] * count + basis.blocks)[sources >= 0]
+            keys.append(links[np.diff(links, prepend=-1) != 0])
+        self._from, self._to = np.divmod(np.unique(np.concatenate(keys)), count)
         self._kept = np.ones(count, bool)
         self._sizes = np.bincount(self._tiles, np.diff(part.tiling.offsets), count) / part.dim
         self._margin, self._spent, self._inside, self._dropped = 0, 0.0, 0.0, 0.0
@@ -39,9 +41,8 @@ class Window:
             leaving = own[row_of_each(K)] != own[K.indices]
             rates += np.bincount(K.indices, leaving * np.abs(K.data) ** 2, len(basis))
         self._jumps = np.zeros(count)  # at most about how many leave a block in a step
-        np.maximum.at(
-            self._jumps, basis.blocks, step * np.maximum.reduceat(rates, basis.starts[:-1])
-        )
+        firsts = np.flatnonzero(np.diff(own, prepend=-1))
+        self._jumps[own[firsts]] = step * np.maximum.reduceat(rates, firsts)
 
     def _spare(self, t: float) -> float:
         allowed = _SHARE * self._course.error * (0.1 + 0.9 * t / self._course.span)
