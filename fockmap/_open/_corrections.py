@@ -12,6 +12,7 @@ import scipy.sparse.linalg
 from .._engine import Multiply, diagonal_matrix, narrowed, stored_multiplier
 from .._support import _memory, _vectors
 from .._support._inputs import Array
+from .._support._linalg import SparseLU
 from . import _rounding
 from ._grading import row_of_each, with_entries
 
@@ -19,7 +20,7 @@ SLOWEST = 1e-12  # of the rates that act on a mode: if it is slower, it looks st
 _MOST_LU_ROWS, _MOST_LU_ENTRIES, _MOST_LU_WORK = 500_000, 2e7, 1e11
 
 
-def _envelope(magnitudes: Any) -> Array:
+def envelope(magnitudes: Any) -> Array:
     """The width of each row in a banded order, which bounds the work of a factorisation."""
     pattern = narrowed(magnitudes + magnitudes.T + diagonal_matrix(np.ones(magnitudes.shape[0])))
     order = scipy.sparse.csgraph.reverse_cuthill_mckee(pattern, symmetric_mode=True)
@@ -32,7 +33,7 @@ def can_factorise(magnitudes: Any) -> bool:
     """Whether that takes up to about a minute. If so, it is a MemoryError if it would not fit."""
     if magnitudes.shape[0] > _MOST_LU_ROWS or magnitudes.nnz > _MOST_LU_ENTRIES:
         return False
-    widths = _envelope(magnitudes)
+    widths = envelope(magnitudes)
     if (widths**2).sum() > _MOST_LU_WORK:
         return False
     _memory.require(100 * widths.sum(), "the factorisation for a steady state")
@@ -56,7 +57,7 @@ class Factorised:
         self._rows, self._columns = rows, columns
         self._factors: Any = None  # frees the previous ones first
         try:
-            self._factors = scipy.sparse.linalg.splu(
+            self._factors = SparseLU(
                 narrowed(_scaled(self._shifted, rows, columns)).tocsc(),
                 permc_spec="MMD_AT_PLUS_A",
                 diag_pivot_thresh=0.01,

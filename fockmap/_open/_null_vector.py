@@ -22,6 +22,7 @@ from ._corrections import SLOWEST, Factorised, Iterative, can_factorise
 from ._grading import RESOLVED, Grading, row_of_each, with_entries
 
 _WHAT = "the steady state"
+WIDEST = 1e6  # ratio of two rates: beyond it, a process of second order can look steady
 _PASSES, _PROBES, _GRADINGS = 8, 30, 60
 _BALANCED = 1e-13  # a row of L x, over the sum of its terms' sizes
 _SETTLED = 1e-10  # the last change of x, over its norm
@@ -35,13 +36,39 @@ class SeveralError(Exception):
         self.certainly = certainly
 
 
+def drains(local: list[Array], d: int) -> bool:
+    """Whether the jumps that only lower the level, or only raise it, all end in one state.
+
+    If so on every factor, then each subspace that the jumps preserve holds the product of those
+    states. Several steady states would need two such subspaces that are orthogonal.
+    """
+    for part in (np.tril, np.triu):
+        rows = np.vstack([np.zeros((1, d)), *(C for C in local if not part(C).any())])
+        rows = rows[rows.any(axis=1)]
+        if len(rows) and np.linalg.matrix_rank(rows / abs(rows).max(axis=1)[:, None]) == d - 1:
+            return True
+    return d == 1
+
+
+def persists(method: Factorised) -> bool:
+    """For a generator that has no trace: whether some of a random vector fails to decay."""
+    other = _vectors.random(len(method.shifts), complex, 4)
+    for _ in range(_PROBES):
+        before, other = other, method.solve(method.shifts * other, other, 0.0)
+        if (size := _vectors.norm(other)) < 1e-6:
+            return False
+        if _vectors.norm(other - before) < 0.02 * size:
+            return True
+    raise _rounding.lost(_WHAT, "a second one can be neither found nor excluded")
+
+
 def require_memory(dim: int, entries: float) -> None:
     """For `null_vector` on a matrix of this size, apart from a factorisation."""
     _memory.require(16 * 120 * dim + 100 * entries, f"a steady state with {dim} entries")
 
 
 def null_vector(
-    L: Any, trace: Array, bound: float, max_products: int, tick: Callable[[], object]
+    L: Any, trace: Array, bound: float, max_products: int, tick: Callable[[], object], factorise: bool = False
 ) -> tuple[Array, Array]:
     """The steady state x of dx/dt = L x, with `trace @ x = 1`, and the scale of each entry.
 
@@ -55,6 +82,7 @@ def null_vector(
         bound: A positive bound on the size of L's eigenvalues.
         max_products: The most products with L.
         tick: Called at each product.
+        factorise: Whether to use a sparse LU however long it takes.
 
     Raises:
         SeveralError: The steady state is not unique, or a mode is too slow to tell from one.
@@ -78,7 +106,7 @@ def null_vector(
         return product
 
     with _vectors.serial_blas(), np.errstate(all="ignore"):  # a NaN fails each test of accuracy
-        return _Solver(L, trace, counted).state()
+        return _Solver(L, trace, counted, factorise).state()
 
 
 def _closed_classes(L: Any, trace: Array) -> int:
@@ -92,13 +120,13 @@ def _closed_classes(L: Any, trace: Array) -> int:
 class _Solver:
     """Corrects `x`, whose largest entry is kept at 1, with errors measured against `scales`."""
 
-    def __init__(self, L: Any, trace: Array, counted: Callable[[Multiply], Multiply]) -> None:
+    def __init__(self, L: Any, trace: Array, counted: Callable[[Multiply], Multiply], factorise: bool) -> None:
         self.trace, self.product = trace, counted(stored_multiplier(L))
         self.magnitudes = with_entries(L, np.abs(L.data))
         self.grading = Grading(self.magnitudes)
         self.method: Factorised | Iterative = (
             Factorised(L, self.grading.rates)
-            if can_factorise(self.magnitudes)
+            if factorise or can_factorise(self.magnitudes)
             else Iterative(L, counted)
         )
         self.x: Array = (trace / trace.max()).astype(complex)

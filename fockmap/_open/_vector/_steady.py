@@ -6,18 +6,16 @@ To float64, a very slow mode looks like a second steady state. The jumps often d
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import scipy.sparse
 
 from ..._engine import LinearMap
 from ..._spaces import Operator
 from ..._support._inputs import Array
 from .. import _rounding
-from .._null_vector import SeveralError, null_vector, require_memory
+from .._null_vector import WIDEST, SeveralError, drains, null_vector, require_memory
 from ._doubling import Doubled
 
 Jumps = tuple[list[Operator], list[tuple[Any, int]]]  # the collective ones, and the local ones
-_WIDEST = 1e6  # ratio of two rates: beyond it, a process of second order can look steady
 
 
 def _not_unique(reason: str) -> ValueError:
@@ -32,29 +30,15 @@ def _by_factor(doubled: Doubled, jumps: Jumps) -> list[list[Array]]:
     return [[C for C, at in dense if at == on and C.any()] for on in range(len(doubled.sizes))]
 
 
-def _drains(local: list[Array], d: int) -> bool:
-    """Whether the jumps that only lower the level, or only raise it, all end in one state.
-
-    If so on every factor, then each subspace that the jumps preserve holds the product of those
-    states. Several steady states would need two such subspaces that are orthogonal.
-    """
-    for part in (np.tril, np.triu):
-        rows = np.vstack([np.zeros((1, d)), *(C for C in local if not part(C).any())])
-        rows = rows[rows.any(axis=1)]
-        if len(rows) and np.linalg.matrix_rank(rows / abs(rows).max(axis=1)[:, None]) == d - 1:
-            return True
-    return d == 1
-
-
 def _diagnosis(doubled: Doubled, H: Operator, jumps: Jumps) -> Exception | None:
     """The error for a mode that seems steady, unless it can be believed."""
     local = _by_factor(doubled, jumps)
     factors = zip(doubled.single.factors, local, strict=True)
-    if all(n == 0 or _drains(own, m + 1) for (n, m), own in factors):
+    if all(n == 0 or drains(own, m + 1) for (n, m), own in factors):
         return _rounding.lost("the steady state", "there is only one, but a mode decays too slowly")
     roots = [H._map.norm() ** 0.5, *(jump._map.norm() for jump in jumps[0])]
     roots = [root for root in roots + [abs(C).max() for own in local for C in own] if root]
-    if roots and max(roots) > _WIDEST**0.5 * min(roots):
+    if roots and max(roots) > WIDEST**0.5 * min(roots):
         return _rounding.lost(
             "the steady state", "the rates differ too widely to tell a slow mode from a second one"
         )

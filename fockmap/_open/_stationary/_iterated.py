@@ -1,0 +1,184 @@
+"""The steady state by GMRES, preconditioned with the equation that has no jumps.
+
+An entry of a positive matrix is at most the root of two populations. So each state gets a scale,
+near the root of its population, and the unknowns are the entries over the scales of their two
+states. A residual that is small in those unknowns gives tiny entries their digits too.
+"""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.csgraph
+
+from ..._engine import narrowed
+from ..._support import _vectors
+from ..._support._inputs import Array
+from .. import _rounding
+from .._grading import row_of_each, with_entries
+from .._null_vector import SeveralError
+from ._krylov import gmres, length_for
+from ._piece import Piece
+from ._resolvent import stalled
+from ._sylvester import Sylvester
+
+_WHAT = "the steady state"
+_CYCLES, _GRADINGS = 40, 60
+_SMALLEST = 1e-140  # scale of a state
+_LEEWAY = 10  # by which a scale may differ from the one that it should be
+_FLOOR = 1e-14  # of a residual, beside the unknowns
+
+
+class _Scaled:
+    """M L, where M inverts -L without its jumps, on entries over the scales of their states.
+
+    A Hermitian matrix is packed into the real matrix Re X + Im X, which has the same norm.
+    """
+
+    def __init__(self, piece: Piece, scales: Array | None = None) -> None:
+        self.piece, self._sylvester = piece, Sylvester(piece, scales)
+        self.weights = np.ones(1) if scales is None else scales[piece.kets] * scales[piece.bras]
+        self.trace = np.broadcast_to(self.weights, piece.dim)[piece.populations]
+
+    def unpacked(self, z: Array) -> Array:
+        if (mirror := self.piece.mirror) is None:
+            return z
+        x, other = np.empty(len(z), complex), z[mirror]
+        x.real, x.imag = z + other, z - other
+        x *= self.weights / 2
+        return x
+
+    def change(self, z: Array) -> Array:
+        self.piece.tick()
+        image = self.piece.image(self.unpacked(z))
+        image *= 1 / self.weights
+        x = self._sylvester.solve(image)
+        return x if self.piece.mirror is None else x.real + x.imag
+
+    def total(self, z: Array) -> float:
+        return float(self.trace @ z[self.piece.populations].real)
+
+    def correction(self, residual: Array, state: Array, goal: float) -> Array:
+        """The traceless vector whose `change` cancels the residual. `state` has trace 1."""
+
+        def apply(z: Array) -> Array:
+            return self.total(z) * state - self.change(z)
+
+        return gmres(apply, residual, goal, length_for(residual))[0]
+
+    def relaxed(self, z: Array, accuracy: float) -> tuple[Array, float]:
+        """z with trace 1 and a residual below `accuracy` times its size, and that ratio."""
+        before = np.inf
+        for _ in range(_CYCLES):
+            z = z / self.total(z)
+            residual, size = self.change(z), float(np.linalg.norm(z))
+            if (left := float(np.linalg.norm(residual)) / size) <= accuracy:
+                return z, left
+            if not left < 0.8 * before:
+                if left < 100 * _FLOOR:
+                    return z, left
+                break
+            z = z + self.correction(residual, z, max(accuracy / 2, left * 1e-11) * size)
+            before = left
+        raise stalled(_WHAT)
+
+    def amplification(self, state: Array) -> float:
+        """How much larger an error can be than its residual. A random one must relax to nothing."""
+        z = _vectors.random(self.piece.dim, complex if self.piece.mirror is None else float, 4)
+        z -= self.total(z) * state
+        worst, before, goal = 1.0, np.inf, 1e-5
+        for _ in range(_CYCLES):
+            residual = self.change(z)
+            left, size = float(np.linalg.norm(residual)), float(np.linalg.norm(z))
+            if left <= 100 * _FLOOR * size:
+                raise SeveralError(certainly=False)
+            worst = max(worst, size / left)
+            if size < 1e-3:  # a mode that stayed would keep a part near 1
+                return worst
+            if not left < 0.8 * before:
+                break
+            z += self.correction(residual, state, max(goal * min(left, 10), 10 * _FLOOR * size))
+            before = left
+        raise stalled("the search for a second steady state")
+
+
+def require_decay(piece: Piece) -> None:
+    """For a piece without populations: raise `SeveralError` if some mode does not change."""
+    _Scaled(piece).amplification(np.zeros(piece.dim))
+
+
+def _shares(piece: Piece, populations: Array) -> Any:
+    """At (b, a): about how large state b's amplitude is beside a's, if a alone feeds it.
+
+    The states are those of `piece.populations`, and the rough `populations` say which energy
+    prevails in each group.
+    """
+    at = piece.populations
+    states = piece.kets[at]
+    G = scipy.sparse.csr_array(piece.drift()[states][:, states])
+    own, rows, columns, groups = G.diagonal(), row_of_each(G), G.indices, piece.group[states]
+    fullest = np.zeros(len(piece.group), np.int64)
+    order = np.argsort(populations, kind="stable")
+    fullest[groups[order]] = order
+    g, losses, energies = np.abs(G.data) * (rows != columns), -own.real, own.imag
+    gaps = np.abs(energies[rows] - energies[columns])
+    detunings = np.maximum(gaps, np.abs(energies - energies[fullest[groups]])[rows])
+    tiny = _SMALLEST * piece.norm
+    coherent = with_entries(G, g / (np.maximum(g, detunings + losses[rows]) + tiny))
+    passed_on = g * (g / (np.maximum(g, gaps + losses[columns]) + tiny))
+    leaving = 2 * losses + np.bincount(rows, passed_on, len(at)) + tiny
+    jumps = abs(scipy.sparse.csr_array(piece.matrix[at][:, at]))
+    jumps = with_entries(jumps, np.minimum(jumps.data / leaving[row_of_each(jumps)], 1.0))
+    shares = scipy.sparse.csr_array(coherent.maximum(jumps.sqrt()))
+    shares.eliminate_zeros()
+    return shares
+
+
+def _scales(shares: Any, known: Array) -> Array:
+    """The largest amplitude that reaches each state from the known ones, which may be 0."""
+    count, seeds = len(known), np.flatnonzero(known)
+    sizes = np.minimum(known[seeds], 1.0)
+    source = scipy.sparse.csr_array((sizes, seeds, [0, len(seeds)]), shape=(1, count))
+    graph = narrowed(scipy.sparse.vstack([shares.T.tocsr(), source], "csr"))
+    graph.resize(count + 1, count + 1)
+    graph.data = 1e-9 - np.log(graph.data)
+    reached = np.exp(-scipy.sparse.csgraph.dijkstra(graph, indices=count)[:count])
+    result: Array = np.maximum(reached, _SMALLEST)
+    return result
+
+
+def steady_iterated(piece: Piece, tol: float) -> tuple[Array, Array]:
+    """The steady state, and a vector like its error. Each entry is right to `tol` of its scale."""
+    at, scales = piece.populations, np.ones(len(piece.group))
+    states, system, z = piece.kets[at], _Scaled(piece), np.zeros(piece.dim)
+    z[at] = 1
+    z, left = system.relaxed(z, 1e-9)
+    amplification = system.amplification(z)
+    rough = min(max(1e-7 / amplification, _FLOOR), 1e-9)
+    z, left = system.relaxed(z, rough)
+    shares = _shares(piece, z[at])
+    for _ in range(_GRADINGS):
+        noise = amplification * max(left, _FLOOR) * np.linalg.norm(z)
+        known, before = np.zeros(len(scales)), scales.copy()
+        known[states] = np.sqrt(np.abs(z[at]) * (z[at] > min(noise, 0.1 * z[at].max())))
+        scales[states] = _scales(shares, (known * before)[states])
+        if np.abs(np.log(scales / before)).max() <= np.log(_LEEWAY):
+            break
+        x, system = z * system.weights, _Scaled(piece, scales)
+        z = x / system.weights
+        z[(known[piece.kets] == 0) | (known[piece.bras] == 0)] = 0  # these held only errors
+        z, left = system.relaxed(z, rough)
+    else:
+        raise _rounding.lost(_WHAT, "the sizes of its smallest entries do not settle")
+    for _ in range(_CYCLES):
+        residual, size = system.change(z), float(np.linalg.norm(z))
+        if (left := float(np.linalg.norm(residual)) / size) * amplification > tol:
+            z, left = system.relaxed(z, max(tol / amplification, _FLOOR))
+            residual = system.change(z)
+        step = system.correction(residual, z, left * size / 30)
+        z = z + step
+        if np.linalg.norm(step) <= tol * size:
+            return system.unpacked(z), system.unpacked(step) / 10
+        if left < 10 * _FLOOR:
+            break
+    raise _rounding.lost(_WHAT, f"its entries do not settle to tol={tol:g}")

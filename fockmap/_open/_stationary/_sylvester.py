@@ -1,0 +1,151 @@
+"""Invert the equation without its jumps, which preconditions the whole.
+
+On a tile, that is Sylvester's equation (s - G) X - X G'^H = R. With G = V diag(g) V^-1 it takes
+four matrix products and a division. Where V is nearly singular, Schur's triangular form serves.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from ..._engine import group_rows
+from ..._support._inputs import Array
+from ..._support._interrupts import interruptible
+from ..._support._linalg import lapack, lapack_integer
+from ..._support._threads import run_chunks
+from ._piece import Piece, members
+
+_WORST_CONDITION = 1e5  # of V
+_LEAF = 24  # rows of a triangular equation that is not split
+_THREADED = 2e6  # products, over all tiles
+
+
+def schur(matrix: Array) -> tuple[Array, Array]:
+    """A triangular T and a unitary Q, with matrix = Q T Q^H."""
+    n, integer = len(matrix), lapack_integer()
+    T, Q = np.array(matrix, complex, order="F"), np.empty((n, n), complex, order="F")
+    found, work = (np.zeros(1, integer), np.empty(n, complex)), np.empty(64 * n, complex)
+    spaces = work, len(work), np.empty(n), np.empty(n, integer)
+    arguments = "zgees", b"V", b"N", 0, n, T, n, *found, Q, n, *spaces
+    interruptible(lapack, *arguments) if n > 200 else lapack(*arguments)
+    return T, Q
+
+
+class _Side(NamedTuple):
+    """G = `out` T `into`. T is the vector of its diagonal, if it has nothing else."""
+
+    out: Array
+    T: Array
+    into: Array
+
+    @staticmethod
+    def of(G: Array, least: float) -> "_Side":
+        """Each mode is made to decay at the rate `least` or faster."""
+        T, Q = schur(G)
+        modes = T.diagonal()
+        np.fill_diagonal(T, np.minimum(modes.real, -least) + 1j * modes.imag)
+        values, W = np.linalg.eig(T)
+        if np.abs(W.diagonal()).min() * _WORST_CONDITION > 1:
+            inverse = np.linalg.inv(W)
+            if np.linalg.norm(inverse, axis=1).max() < _WORST_CONDITION:
+                return _Side(Q @ W, values, inverse @ Q.conj().T)
+        return _Side(Q, T, Q.conj().T)
+
+    @property
+    def triangle(self) -> Array:
+        return self.T if self.T.ndim == 2 else np.diag(self.T)
+
+
+def _triangular(A: Array, B: Array, X: Array) -> None:
+    """Replace X by the Y with A Y + Y B^H = X. Halving puts most work into matrix products."""
+    rows, columns = X.shape
+    if max(rows, columns) <= _LEAF:
+        Y, scale, _ = scipy.linalg.lapack.ztrsyl(A, B, X, tranb="C")
+        X[:] = Y / scale
+    elif rows >= columns:
+        k = rows // 2
+        _triangular(A[k:, k:], B, X[k:])
+        X[:k] -= A[:k, k:] @ X[k:]
+        _triangular(A[:k, :k], B, X[:k])
+    else:
+        k = columns // 2
+        _triangular(A, B[k:, k:], X[:, k:])
+        X[:, :k] -= X[:, k:] @ B[:k, k:].conj().T
+        _triangular(A, B[:k, :k], X[:, :k])
+
+
+class _Batch:
+    """Tiles of one height and width, or one tile that needs triangular forms."""
+
+    def __init__(self, firsts: Array, kets: list[_Side], bras: list[_Side]) -> None:
+        self.shape = len(firsts), len(kets[0].T), len(bras[0].T)
+        size = self.shape[1] * self.shape[2]
+        self.places: Array | slice = slice(firsts[0], firsts[0] + size)
+        if len(firsts) > 1:
+            self.places = (firsts[:, None] + np.arange(size)).ravel()
+        self.into = np.array([x.into for x in kets]), np.array([x.into.conj().T for x in bras])
+        self.out = np.array([x.out for x in kets]), np.array([x.out.conj().T for x in bras])
+        self.rates: Array | None = None
+        if kets[0].T.ndim == bras[0].T.ndim == 1:
+            pairs = zip(kets, bras, strict=True)
+            self.rates = -np.array([np.add.outer(a.T, b.T.conj()) for a, b in pairs])
+        else:
+            self.triangles = -kets[0].triangle, -bras[0].triangle
+
+    def solve(self, b: Array, shift: complex, x: Array) -> None:
+        X = self.into[0] @ b[self.places].reshape(self.shape) @ self.into[1]
+        if self.rates is None:
+            A, B = self.triangles
+            _triangular(A + shift * np.eye(len(A)), B, X[0])
+        else:
+            X /= self.rates + shift if shift else self.rates
+        x[self.places] = (self.out[0] @ X @ self.out[1]).ravel()
+
+
+class Sylvester:
+    """For tiles whose rows and columns are divided by the `scales` of their states."""
+
+    def __init__(self, piece: Piece, scales: Array | None = None) -> None:
+        G, self._offset = piece.drift(), piece.offset
+        losses = -G.diagonal().real
+        fastest = float(np.abs(G.data).max(initial=0)) or piece.norm
+        least = max(1e-2 * losses[losses > 0].min(initial=fastest), 1e-13 * fastest)
+        known: dict[bytes, _Side] = {}
+
+        def side(states: Array) -> _Side:
+            if (key := states.tobytes()) not in known:
+                piece.tick()
+                own = G[states[0] : states[-1] + 1].tocoo()
+                dense = np.zeros((own.shape[0],) * 2, complex)
+                inside = (own.col >= states[0]) & (own.col <= states[-1])
+                dense[own.row[inside], own.col[inside] - states[0]] = own.data[inside]
+                dense = dense[np.ix_(states - states[0], states - states[0])]
+                if scales is not None:
+                    dense *= scales[states] / scales[states, None]
+                known[key] = _Side.of(dense, least)
+            return known[key]
+
+        firsts, heights, widths = piece.tiles
+        tiles = list(zip(firsts.tolist(), heights.tolist(), widths.tolist(), strict=True))
+        kets = [side(piece.kets[at : at + h * w : w]) for at, h, w in tiles]
+        bras = [side(piece.bras[at : at + w]) for at, _, w in tiles]
+        work = heights * widths * (heights + widths)
+        hard = np.array([a.T.ndim + b.T.ndim > 2 for a, b in zip(kets, bras, strict=True)])
+        alone = np.where(hard | (work > 1e5), np.arange(len(tiles)), -1)
+        self._batches = [
+            _Batch(firsts[own], [kets[i] for i in own], [bras[i] for i in own])
+            for own in members(group_rows(heights, widths, alone)[1])
+        ]
+        self._chunk = 1 if work.sum() > _THREADED else len(self._batches)
+
+    def solve(self, b: Array, shift: complex = 0.0) -> Array:
+        """x with (shift - L) x = b, for L without its jumps."""
+        x, shift = np.empty(len(b), complex), shift - 1j * self._offset
+
+        def work(start: int, stop: int) -> None:
+            for batch in self._batches[start:stop]:
+                batch.solve(b, shift, x)
+
+        run_chunks(work, len(self._batches), self._chunk)
+        return x
