@@ -38,6 +38,9 @@ _LATER = {
     "DensityMatrix": "._open",
     "Lindblad": "._open",
     "correlation": "._open",
+    "emission_spectrum": "._open",
+    "liouvillian_eigenvalues": "._open",
+    "steady_state": "._open",
     "Evolution": "._solvers",
     "eigenstates": "._solvers",
     "evolve": "._solvers",
@@ -54,7 +57,14 @@ _LATER = {
 
 if _TYPE_CHECKING:
     from . import fortran, models
-    from ._open import DensityMatrix, Lindblad, correlation
+    from ._open import (
+        DensityMatrix,
+        Lindblad,
+        correlation,
+        emission_spectrum,
+        liouvillian_eigenvalues,
+        steady_state,
+    )
     from ._solvers import Evolution, eigenstates, evolve, spectrum
     from ._spaces import Irrep, Operator, ProductSpace, Sector, SymmetricSpace, shapes
 else:
@@ -89,8 +99,10 @@ __all__ = [
     "binomial",
     "correlation",
     "eigenstates",
+    "emission_spectrum",
     "evolve",
     "fortran",
+    "liouvillian_eigenvalues",
     "local",
     "mapping",
     "models",
@@ -101,5 +113,6 @@ __all__ = [
     "shapes",
     "sizes",
     "spectrum",
+    "steady_state",
     "unrank",
 ]

@@ -7,5 +7,13 @@ form, in which a state is a vector of the symmetric space with d^2 levels.
 from ._correlation import correlation
 from ._density import DensityMatrix
 from ._lindblad import Lindblad
+from ._stationary import emission_spectrum, liouvillian_eigenvalues, steady_state
 
-__all__ = ["DensityMatrix", "Lindblad", "correlation"]
+__all__ = [
+    "DensityMatrix",
+    "Lindblad",
+    "correlation",
+    "emission_spectrum",
+    "liouvillian_eigenvalues",
+    "steady_state",
+]

@@ -68,7 +68,12 @@ def require_memory(dim: int, entries: float) -> None:
 
 
 def null_vector(
-    L: Any, trace: Array, bound: float, max_products: int, tick: Callable[[], object], factorise: bool = False
+    L: Any,
+    trace: Array,
+    bound: float,
+    max_products: int,
+    tick: Callable[[], object],
+    factorise: bool = False,
 ) -> tuple[Array, Array]:
     """The steady state x of dx/dt = L x, with `trace @ x = 1`, and the scale of each entry.
 
@@ -120,7 +125,9 @@ def _closed_classes(L: Any, trace: Array) -> int:
 class _Solver:
     """Corrects `x`, whose largest entry is kept at 1, with errors measured against `scales`."""
 
-    def __init__(self, L: Any, trace: Array, counted: Callable[[Multiply], Multiply], factorise: bool) -> None:
+    def __init__(
+        self, L: Any, trace: Array, counted: Callable[[Multiply], Multiply], factorise: bool
+    ) -> None:
         self.trace, self.product = trace, counted(stored_multiplier(L))
         self.magnitudes = with_entries(L, np.abs(L.data))
         self.grading = Grading(self.magnitudes)

@@ -74,7 +74,9 @@ class Rightmost:
         self._tick()
         _memory.require(48 * self.dim**2, f"a dense matrix of {self.dim:,} rows")
         dense = self.matrix.toarray()
-        found = interruptible(np.linalg.eigvals, dense) if self.dim > 200 else np.linalg.eigvals(dense)
+        found = (
+            interruptible(np.linalg.eigvals, dense) if self.dim > 200 else np.linalg.eigvals(dense)
+        )
         return np.asarray(found, complex)
 
     def _plan(self, t: float) -> tuple[float, int, bool]:

@@ -108,7 +108,9 @@ def emission_spectrum(
     bar = _progress.progress(None, "emission spectrum", "steps", flag("progress", progress))
     with bar, advising(), serial_blas(), np.errstate(all="ignore"):  # a NaN fails each check
         if known := rho is None:
-            limit, part, x = only_state(equation, TOL, bar.update, "rho, from steady_state with start")
+            limit, part, x = only_state(
+                equation, TOL, bar.update, "rho, from steady_state with start"
+            )
             rho = part.state(x)
         else:
             limit = Limit(Liouvillian(equation, rho, [B]), TOL)

@@ -85,16 +85,16 @@ class _Scaled:
     def amplification(self, state: Array) -> float:
         """How much larger an error can be than its residual. A random one must relax to nothing."""
         z = _vectors.random(self.piece.dim, complex if self.piece.mirror is None else float, 4)
-        z -= self.total(z) * state
         worst, before, goal = 1.0, np.inf, 1e-5
         for _ in range(_CYCLES):
+            z -= self.total(z) * state
             residual = self.change(z)
             left, size = float(np.linalg.norm(residual)), float(np.linalg.norm(z))
-            if left <= 100 * _FLOOR * size:
-                raise SeveralError(certainly=False)
-            worst = max(worst, size / left)
+            worst = max(worst, size / max(left, _FLOOR))
             if size < 1e-3:  # a mode that stayed would keep a part near 1
                 return worst
+            if left <= 100 * _FLOOR * size:
+                raise SeveralError(certainly=False)
             if not left < 0.8 * before:
                 break
             z += self.correction(residual, state, max(goal * min(left, 10), 10 * _FLOOR * size))

@@ -79,7 +79,9 @@ class Limit:
         if self.proven:
             return _rounding.lost(_WHAT, "there is only one, but a mode decays too slowly")
         generator, constant = self.L.constant, self.L.equation.constant
-        rates = [float(np.maximum(generator.high, -generator.low).max())]
+        G = generator.centred
+        drives = np.abs(G.data[row_of_each(G) != G.indices])
+        rates = [float(np.maximum(generator.high, -generator.low).max()), drives.max(initial=0)]
         rates += [float(np.abs(C.data).max(initial=0)) ** 2 for C, _ in constant.local]
         rates += [abs(self.L.matrix_of(jump)).max() ** 2 for jump in constant.collective]
         if max(rates) > WIDEST * min(filter(None, rates), default=np.inf):
@@ -94,7 +96,9 @@ class Limit:
         if len(np.unique(self.flow.classes[states[self.flow.closed[states]]])) > 1:
             raise SeveralError(certainly=True)
         kept = np.arange(piece.dim)
-        if self.proven or len(states) == piece.dim:  # otherwise, a dark state may hide among the rest
+        if (
+            self.proven or len(states) == piece.dim
+        ):  # otherwise, a dark state may hide among the rest
             kept = np.flatnonzero(self.flow.closed[piece.kets] & self.flow.closed[piece.bras])
         own = piece.within(kept)
         try:
