@@ -25,3 +25,16 @@ def _quick_oracles(request):
 
         with serial_blas():
             yield
+
+
+@pytest.fixture(params=["direct", "iterative"])
+def stationary_route(request, monkeypatch):
+    """Each way to solve a linear equation on blocks, with no falling back on another."""
+    from fockmap._open._stationary import _piece, _sylvester
+
+    if request.param != "direct":
+        monkeypatch.setattr(_piece.Piece, "prefers_lu", lambda self, solves: False)
+        monkeypatch.setattr(_piece, "_MOST_LU_WORK", -1)
+    if request.param == "triangular":
+        monkeypatch.setattr(_sylvester, "_WORST_CONDITION", 0)
+        monkeypatch.setattr(_sylvester, "_LEAF", 5)

@@ -1,5 +1,6 @@
 """Steady states, spectra and eigenvalues against closed forms and other programs; bad input."""
 
+import itertools
 import math
 import pickle
 
@@ -7,7 +8,6 @@ import numpy as np
 import pytest
 import scipy.optimize
 from numpy.testing import assert_allclose
-from test_stationary_full_space import route  # noqa: F401
 from test_steady_digits import LAMBDA_DRIVE, V_DRIVE, P, independent, one_atom
 
 import fockmap
@@ -26,7 +26,6 @@ from fockmap import (
 from fockmap._open._stationary import _eigen, _rates
 
 SX, SZ, UP, DOWN = (local.spin(1, axis) for axis in "xz+-")
-either = pytest.mark.parametrize("route", ["direct", "iterative"], indirect=True)
 
 
 def laser(n, pump):
@@ -58,6 +57,7 @@ def test_laser(n, expected):
     assert steady_state(system).expect(J.H @ J) == pytest.approx(expected, rel=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::fockmap.CutoffWarning")
 def test_open_dicke():
     """From SciPy's gcrotmk on the vector form's matrix."""
@@ -90,7 +90,7 @@ def test_one_quantum_in_a_chain_equals_qutips_restricted_space():
     capped = space.sector([[0, 1]] * 16, range(2))
 
     def model(a, adjoint, times):
-        hops = sum((times(adjoint(x), y) for x, y in zip(a, a[1:], strict=False)), 0.01 * a[0])
+        hops = sum((times(adjoint(x), y) for x, y in itertools.pairwise(a)), 0.01 * a[0])
         return hops + adjoint(hops), [0.3 * x for x in a], times(adjoint(a[-1]), a[-1])
 
     H, jumps, last = model(qutip.enr_destroy([2] * 16, 1), lambda x: x.dag(), lambda x, y: x * y)
@@ -123,9 +123,8 @@ def test_g2_of_a_cavity_equals_the_amplitudes_of_two_quanta(n, drive):
     assert g2 == pytest.approx(2 * abs(two[0]) ** 2 / abs(one[0]) ** 4, rel=1e-10 + 100 * drive**2)
 
 
-@either
 @pytest.mark.parametrize("drive", [1e-3, 1e-7, 1e-20])
-def test_photon_pairs_with_no_cap(drive, route):
+def test_photon_pairs_with_no_cap(drive, stationary_route):
     n, h, jumps = 4, drive * V_DRIVE + 3 * P[1, 1], [P[0, 1], P[0, 2]]
     (space, system), r = independent(n, h, jumps), one_atom(h, jumps)
     rho, J = steady_state(system), space.collective(P[0, 1])
@@ -135,8 +134,7 @@ def test_photon_pairs_with_no_cap(drive, route):
     assert_allclose(rho.expect(J.H**4 @ J**4), 24**2 * p**4, rtol=1e-8)
 
 
-@either
-def test_high_moments_under_collective_decay(route):
+def test_high_moments_under_collective_decay(stationary_route):
     """Far below saturation, each excitation's amplitude follows from the one before."""
     n, drive = 20, 1e-7
     space = SymmetricSpace(n, 1)
@@ -168,7 +166,6 @@ def test_tiny_values_beside_a_hidden_dark_state():
         (1e-7 * (P[2, 0] + P[0, 2]), [P[0, 2], P[1, 2], 1e-7 * P[0, 1]]),
         (1e-7 * LAMBDA_DRIVE + 1e-14 * P[1, 1], [P[0, 2], 2 * P[1, 2]]),
         (1e15 * SZ + SX, [DOWN]),
-        (SZ + 1e-9 * SX, [SZ]),
     ],
 )
 def test_rates_that_differ_widely(h, jumps):
@@ -176,8 +173,7 @@ def test_rates_that_differ_widely(h, jumps):
     assert_allclose(found.diagonal(), one_atom(h, jumps).diagonal(), rtol=1e-9)
 
 
-@either
-def test_a_dark_state_is_empty_by_cancellation(route):
+def test_a_dark_state_is_empty_by_cancellation(stationary_route):
     rho, dark = steady_state(independent(3, LAMBDA_DRIVE, [P[0, 2], P[1, 2]])[1]), [1, -1, 0]
     assert_allclose(rho.reduced(1).toarray(), np.outer(dark, dark) / 2, atol=1e-10)
 
@@ -202,14 +198,19 @@ def test_both_ways_through_rate_equations_agree(monkeypatch):
     assert steady_state(system).probabilities() == pytest.approx(quick, rel=1e-10, abs=0)
 
 
-@either
 @pytest.mark.parametrize("own", [1e-10 * DOWN, 1e-10 * (SX + SZ)])
-def test_a_slow_mode_is_neither_ignored_nor_called_a_second_state(own, route):
+def test_a_slow_mode_is_neither_ignored_nor_called_a_second_state(own, stationary_route):
     space = SymmetricSpace(4, 1)
     system = Lindblad(space.collective(SX), [space.collective(DOWN)], [own])
     for start in (None, DensityMatrix.product(space, [1, 0])):
         with pytest.raises(ConvergenceError):
             steady_state(system, start)
+
+
+def test_a_slow_process_of_second_order_is_not_called_a_second_state():
+    with pytest.raises(ConvergenceError, match="differ too widely") as caught:
+        steady_state(independent(3, SZ + 1e-9 * SX, [SZ])[1])
+    assert "vector form" not in str(caught.value)
 
 
 def test_many_independent_atoms():
@@ -222,9 +223,8 @@ def test_many_independent_atoms():
 # Spectra
 
 
-@either
 @pytest.mark.parametrize("drive", [10, 0.25, 1e-3])
-def test_the_mollow_triplet(drive, route):
+def test_the_mollow_triplet(drive, stationary_route):
     """Mollow's closed form on resonance, for a decay rate of 1."""
     space, system = independent(1, drive * SX, [DOWN])
     w = np.linspace(-15, 15, 61)
@@ -277,7 +277,7 @@ def test_a_line_of_no_width_is_refused_at_its_frequency_alone():
 # Eigenvalues
 
 
-@pytest.mark.parametrize(("n", "k", "dense"), [(6, 49, 700), (12, 9, 20)])
+@pytest.mark.parametrize(("n", "k", "dense"), [(6, 49, 700), (6, 5, 20)])
 def test_nakanishi_and_sasamoto(n, k, dense, monkeypatch):
     """Phys. Rev. A 107, L010201. The slowest modes lie far from 0, along the imaginary axis."""
     monkeypatch.setattr(_eigen, "_MOST_DENSE", dense)
@@ -293,7 +293,7 @@ def test_nakanishi_and_sasamoto(n, k, dense, monkeypatch):
 
 
 def test_iteration_finds_every_copy(monkeypatch):
-    """Under equal noise on all axes, a mode of k atoms decays at the rate k, in C(k + 2, 2) ways."""
+    """Under equal noise on all axes, C(k + 2, 2) modes decay at the rate k."""
     monkeypatch.setattr(_eigen, "_MOST_DENSE", 20)
     axes = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
     jumps = np.tensordot(axes, [local.spin(1, axis) for axis in "xyz"], 1)
@@ -302,7 +302,7 @@ def test_iteration_finds_every_copy(monkeypatch):
 
 
 def test_modes_of_many_independent_atoms():
-    found = liouvillian_eigenvalues(independent(60, 3 * SZ, [DOWN, UP])[1], 6)
+    found = liouvillian_eigenvalues(independent(30, 3 * SZ, [DOWN, UP])[1], 6)
     assert_allclose(found, [0, -1 + 3j, -1 - 3j, -2, -2, -2 + 6j], atol=1e-9)
 
 

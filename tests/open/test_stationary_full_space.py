@@ -11,20 +11,10 @@ from oracle import Full, isometry, kron, random_complex
 
 import fockmap
 from fockmap import DensityMatrix, Lindblad, ProductSpace, SymmetricSpace, local
-from fockmap._open._stationary import _eigen, _piece, _sylvester
+from fockmap._open._stationary import _eigen
 
 SX, SZ, UP, DOWN = (local.spin(1, axis) for axis in "xz+-")
 P = np.eye(9).reshape(3, 3, 3, 3)  # P[a, b] is |a><b|
-
-
-@pytest.fixture(params=["direct", "iterative", "triangular"])
-def route(request, monkeypatch):
-    if request.param != "direct":
-        monkeypatch.setattr(_piece.Piece, "prefers_lu", lambda self, solves: False)
-        monkeypatch.setattr(_piece, "_MOST_LU_WORK", -1)
-    if request.param == "triangular":
-        monkeypatch.setattr(_sylvester, "_WORST_CONDITION", 0)
-        monkeypatch.setattr(_sylvester, "_LEAF", 3)
 
 
 class Both:
@@ -116,8 +106,13 @@ def check_all(factors, seed, kind):
         ([(1, 2), (2, 1)], "parity"),
     ],
 )
-def test_random_equations(factors, kind, route):
+def test_random_equations(factors, kind, stationary_route):
     check_all(factors, 1, kind)
+
+
+@pytest.mark.parametrize("stationary_route", ["triangular"], indirect=True)
+def test_tiles_that_cannot_be_diagonalised(stationary_route):
+    check_all([(1, 6)], 1, "plain")
 
 
 @pytest.mark.slow
@@ -172,11 +167,10 @@ def mixed_start(both):
     return DensityMatrix.product(both.space, *singles)
 
 
-@pytest.mark.parametrize("route", ["direct", "iterative"], indirect=True)
 @pytest.mark.parametrize("name", SEVERAL)
-def test_several_steady_states(name, route):
+def test_several_steady_states(name, stationary_route):
     both = Both(*SEVERAL[name])
-    with pytest.raises(ValueError, match="not unique.*start"):
+    with pytest.raises(ValueError, match=r"not unique.*start"):
         fockmap.steady_state(both.system)
     start = mixed_start(both)
     found = fockmap.steady_state(both.system, start).toarray()

@@ -19,7 +19,7 @@ from ..._engine import (
 from ..._spaces import Operator
 from ..._support._inputs import Array
 from .._density import Basis, DensityMatrix, Product
-from .._density._basis import all_states
+from .._density._basis import all_states, require_states
 from .._density._measuring import expression_on
 from .._equation import Equation
 
@@ -117,6 +117,8 @@ def reachable(
             for column, low, high in sorted(limits, key=lambda x: x[2] - x[1])
             if not charges.moduli[column]
         )[:_MOST_CONDITIONS]
+    if not conditions:  # before the shapes are listed
+        require_states(_count(Stack(factors, (), tuple(shapes)), mixed))
     every = every_shape(Ordering(factors, conditions)).shapes if mixed and conditions else None
     for on in mixed:
         shapes[on] = every[on] if every else every_shape(Ordering(factors[on : on + 1])).shapes[0]

@@ -148,12 +148,13 @@ class Rightmost:
             result: Array = x - Q @ (Q.conj().T @ x)
             return result
 
+        def deflated(x: Array) -> Array:
+            return beside(exponential(beside(x)))
+
         for seed in range(k + 8):
             length = min(max(3 * wanted, 16), self.dim - 1)
             _memory.require(48 * self.dim * (length + len(values)), "a Krylov basis")
-            operator = scipy.sparse.linalg.LinearOperator(
-                L.shape, lambda x: beside(exponential(beside(x))), dtype=dtype
-            )
+            operator = scipy.sparse.linalg.LinearOperator(L.shape, deflated, dtype=dtype)
             start = beside(_vectors.random(self.dim, dtype, 7 + seed))
             try:
                 factors, vectors = scipy.sparse.linalg.eigs(

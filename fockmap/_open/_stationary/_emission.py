@@ -5,20 +5,17 @@ from typing import Any
 import numpy as np
 
 from ..._spaces import Operator, as_operator, warn_of_cutoffs
-from ..._support import _inputs, _progress
-from ..._support._blas import serial_blas
-from ..._support._checks import flag
+from ..._support import _inputs
 from ..._support._errors import ConvergenceError
 from ..._support._inputs import Array
 from ..._support._names import public
 from .._blocks import Liouvillian
-from .._blocks._liouvillian import advising
 from .._density import DensityMatrix, require_state
 from .._lindblad import Lindblad
 from ._limit import Limit
 from ._response import response
 from ._steady import TOL, Tick, inside, only_state
-from ._structure import constant_equation, piece_of
+from ._structure import constant_equation, piece_of, solving
 
 _DIGITS = 1e-6  # the most that subtracting the coherent light may cost the rest
 
@@ -105,17 +102,14 @@ def emission_spectrum(
         raise ValueError(f"B acts in {B.space!r}, but H in {equation.space!r}")
     distinct, places = np.unique(_inputs.reals("frequencies", frequencies), return_inverse=True)
     rho = None if rho is None else require_state("rho", rho, equation.space)
-    bar = _progress.progress(None, "emission spectrum", "steps", flag("progress", progress))
-    with bar, advising(), serial_blas(), np.errstate(all="ignore"):  # a NaN fails each check
+    with solving("emission spectrum", progress) as tick:
         if known := rho is None:
-            limit, part, x = only_state(
-                equation, TOL, bar.update, "rho, from steady_state with start"
-            )
+            limit, part, x = only_state(equation, TOL, tick, "rho, from steady_state with start")
             rho = part.state(x)
         else:
             limit = Limit(Liouvillian(equation, rho, [B]), TOL)
             inside("rho", limit.L.part(), rho)
-        values, coherent = _spectrum(limit, rho, B, distinct, bar.update, known)
+        values, coherent = _spectrum(limit, rho, B, distinct, tick, known)
     if not np.isfinite(values).all():
         raise OverflowError("the spectrum is beyond the range of float64; choose other units")
     warn_of_cutoffs(rho._top_weights())

@@ -24,8 +24,11 @@ from ._sylvester import Sylvester
 
 _WHAT = "the steady state"
 _CYCLES, _GRADINGS = 40, 60
+_FEW = 25  # steps: a solve that takes no more goes on to rounding
 _SMALLEST = 1e-140  # scale of a state
 _LEEWAY = 10  # by which a scale may differ from the one that it should be
+_ROUGH = 1e-8  # a residual that is enough to find scales
+_AGREED = 1e-5  # how near to the first result the state must return, after a disturbance
 _FLOOR = 1e-14  # of a residual, beside the unknowns
 
 
@@ -37,22 +40,23 @@ class _Scaled:
 
     def __init__(self, piece: Piece, scales: Array | None = None) -> None:
         self.piece, self._sylvester = piece, Sylvester(piece, scales)
-        self.weights = np.ones(1) if scales is None else scales[piece.kets] * scales[piece.bras]
+        self.weights = self._sylvester.weights
         self.trace = np.broadcast_to(self.weights, piece.dim)[piece.populations]
+        self.steps = 0
+        self.amplification = 1.0  # the most by which an error was seen to exceed its residual
 
     def unpacked(self, z: Array) -> Array:
         if (mirror := self.piece.mirror) is None:
             return z
         x, other = np.empty(len(z), complex), z[mirror]
-        x.real, x.imag = z + other, z - other
-        x *= self.weights / 2
+        x.real, x.imag = (z + other) / 2, (z - other) / 2
         return x
 
     def change(self, z: Array) -> Array:
         self.piece.tick()
-        image = self.piece.image(self.unpacked(z))
-        image *= 1 / self.weights
-        x = self._sylvester.solve(image)
+        self.steps += 1
+        hermitian = len(self.trace) > 0
+        x = self._sylvester.solve(self._sylvester.image(self.unpacked(z), hermitian), 0, hermitian)
         return x if self.piece.mirror is None else x.real + x.imag
 
     def total(self, z: Array) -> float:
@@ -64,7 +68,9 @@ class _Scaled:
         def apply(z: Array) -> Array:
             return self.total(z) * state - self.change(z)
 
-        return gmres(apply, residual, goal, length_for(residual))[0]
+        step, seen = gmres(apply, residual, goal, length_for(residual))
+        self.amplification = max(self.amplification, seen)
+        return step
 
     def relaxed(self, z: Array, accuracy: float) -> tuple[Array, float]:
         """z with trace 1 and a residual below `accuracy` times its size, and that ratio."""
@@ -82,29 +88,28 @@ class _Scaled:
             before = left
         raise stalled(_WHAT)
 
-    def amplification(self, state: Array) -> float:
-        """How much larger an error can be than its residual. A random one must relax to nothing."""
+    def require_unique(self, state: Array) -> None:
+        """A random vector must relax to a multiple of the state."""
         z = _vectors.random(self.piece.dim, complex if self.piece.mirror is None else float, 4)
-        worst, before, goal = 1.0, np.inf, 1e-5
+        before = np.inf
         for _ in range(_CYCLES):
             z -= self.total(z) * state
             residual = self.change(z)
             left, size = float(np.linalg.norm(residual)), float(np.linalg.norm(z))
-            worst = max(worst, size / max(left, _FLOOR))
             if size < 1e-3:  # a mode that stayed would keep a part near 1
-                return worst
+                return
             if left <= 100 * _FLOOR * size:
                 raise SeveralError(certainly=False)
             if not left < 0.8 * before:
                 break
-            z += self.correction(residual, state, max(goal * min(left, 10), 10 * _FLOOR * size))
+            z += self.correction(residual, state, max(1e-5 * min(left, 10), 10 * _FLOOR * size))
             before = left
         raise stalled("the search for a second steady state")
 
 
 def require_decay(piece: Piece) -> None:
     """For a piece without populations: raise `SeveralError` if some mode does not change."""
-    _Scaled(piece).amplification(np.zeros(piece.dim))
+    _Scaled(piece).require_unique(np.zeros(piece.dim))
 
 
 def _shares(piece: Piece, populations: Array) -> Any:
@@ -117,7 +122,7 @@ def _shares(piece: Piece, populations: Array) -> Any:
     states = piece.kets[at]
     G = scipy.sparse.csr_array(piece.drift()[states][:, states])
     own, rows, columns, groups = G.diagonal(), row_of_each(G), G.indices, piece.group[states]
-    fullest = np.zeros(len(piece.group), np.int64)
+    fullest = np.zeros(groups.max() + 1, np.int64)
     order = np.argsort(populations, kind="stable")
     fullest[groups[order]] = order
     g, losses, energies = np.abs(G.data) * (rows != columns), -own.real, own.imag
@@ -147,38 +152,46 @@ def _scales(shares: Any, known: Array) -> Array:
     return result
 
 
-def steady_iterated(piece: Piece, tol: float) -> tuple[Array, Array]:
-    """The steady state, and a vector like its error. Each entry is right to `tol` of its scale."""
+def steady_iterated(piece: Piece, tol: float, proven: bool) -> tuple[Array, Array]:
+    """The steady state, and a vector like its error. Each entry is right to `tol` of its scale.
+
+    `proven` says that there is only one, so that only a very slow mode is to be feared.
+    """
     at, scales = piece.populations, np.ones(len(piece.group))
-    states, system, z = piece.kets[at], _Scaled(piece), np.zeros(piece.dim)
+    states, plain, z = piece.kets[at], _Scaled(piece), np.zeros(piece.dim)
     z[at] = 1
-    z, left = system.relaxed(z, 1e-9)
-    amplification = system.amplification(z)
-    rough = min(max(1e-7 / amplification, _FLOOR), 1e-9)
-    z, left = system.relaxed(z, rough)
-    shares = _shares(piece, z[at])
-    for _ in range(_GRADINGS):
-        noise = amplification * max(left, _FLOOR) * np.linalg.norm(z)
+    z, left = plain.relaxed(z, _ROUGH)
+    z, left = plain.relaxed(z, min(max(_AGREED / 10 / plain.amplification, _FLOOR), _ROUGH))
+    system, first, shares = plain, z, _shares(piece, z[at])
+    for count in range(_GRADINGS):
+        noise = system.amplification * max(left, _FLOOR) * np.linalg.norm(z)
         known, before = np.zeros(len(scales)), scales.copy()
         known[states] = np.sqrt(np.abs(z[at]) * (z[at] > min(noise, 0.1 * z[at].max())))
         scales[states] = _scales(shares, (known * before)[states])
-        if np.abs(np.log(scales / before)).max() <= np.log(_LEEWAY):
+        if count and np.abs(np.log(scales / before)).max() <= np.log(_LEEWAY):
             break
         x, system = z * system.weights, _Scaled(piece, scales)
         z = x / system.weights
         z[(known[piece.kets] == 0) | (known[piece.bras] == 0)] = 0  # these held only errors
-        z, left = system.relaxed(z, rough)
+        if not count:  # a mode that is too slow to be seen would keep its share of this
+            z *= np.linspace(0.7, 1.3, piece.dim) + _vectors.random(piece.dim, float, 4) / 2
+        z, left = system.relaxed(z, min(max(tol / 10 / plain.amplification, _FLOOR), _ROUGH))
     else:
         raise _rounding.lost(_WHAT, "the sizes of its smallest entries do not settle")
-    for _ in range(_CYCLES):
-        residual, size = system.change(z), float(np.linalg.norm(z))
-        if (left := float(np.linalg.norm(residual)) / size) * amplification > tol:
-            z, left = system.relaxed(z, max(tol / amplification, _FLOOR))
-            residual = system.change(z)
-        step = system.correction(residual, z, left * size / 30)
-        z = z + step
-        if np.linalg.norm(step) <= tol * size:
-            return system.unpacked(z), system.unpacked(step) / 10
+    if not proven or np.linalg.norm(z * system.weights - first) > _AGREED * np.linalg.norm(first):
+        plain.require_unique(first)
+    amplification = max(plain.amplification, min(system.amplification, 30 * plain.amplification))
+    for _ in range(_CYCLES if 1e-16 * amplification < tol else 0):
+        z, left = system.relaxed(z, max(tol / amplification * (system.steps > _FEW), _FLOOR))
+        size = float(np.linalg.norm(z))
+        error = system.change(z)
+        if left * system.amplification <= tol:
+            error *= system.amplification
+        else:  # that bound is crude where the equation is far from normal
+            error = system.correction(error, z, left * size / 30)
+            z = z + error
+        if np.linalg.norm(error) <= tol * size:
+            return system.unpacked(z) * system.weights, system.unpacked(error) * system.weights
         if left < 10 * _FLOOR:
             break
-    raise _rounding.lost(_WHAT, f"its entries do not settle to tol={tol:g}")
+    raise stalled(_WHAT)

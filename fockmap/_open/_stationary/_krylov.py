@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-import scipy.linalg
 
 from ..._support import _memory
 from ..._support._inputs import Array
@@ -50,9 +49,9 @@ class Arnoldi:
 
 
 def gmres(apply: Apply, b: Array, goal: float, most: int) -> tuple[Array, float]:
-    """x, and the norm of b - A x. It stops when that is below `goal`, or after `most` steps."""
+    """x with b - A x below `goal`, or else after `most` steps; and the norm of A^-1 as seen."""
     if not (residual := float(np.linalg.norm(b))) > goal:
-        return np.zeros_like(b), residual
+        return np.zeros_like(b), 0.0
     basis = Arnoldi(apply, b, most)
     # The residual is along the one vector that is orthogonal to all columns of H.
     left, more = np.ones(1, b.dtype), True
@@ -65,6 +64,6 @@ def gmres(apply: Apply, b: Array, goal: float, most: int) -> tuple[Array, float]
     m = basis.steps
     H, first = basis.H[: m + 1, :m], basis.size * np.eye(1, m + 1)[0]
     if not np.isfinite(H).all():
-        return np.zeros_like(b), np.inf
-    y = scipy.linalg.lstsq(H, first, cond=1e-15, lapack_driver="gelsy")[0]
-    return y @ basis.V[:m], float(np.linalg.norm(first - H @ y))
+        return np.zeros_like(b), 0.0
+    y, _, _, singular = np.linalg.lstsq(H, first, 1e-15)
+    return y @ basis.V[:m], float(1 / singular[-1])

@@ -23,7 +23,7 @@ from ._structure import Flow, has_one_state
 
 _WHAT = "the steady state"
 T = TypeVar("T")
-_EPS = np.finfo(float).eps
+_EPS = float(np.finfo(float).eps)
 
 
 def _factorised(piece: Piece) -> tuple[Array, Array]:
@@ -108,7 +108,9 @@ class Limit:
                 found = steady_rates(own, self.tol)
             else:
                 found = _either(
-                    own, lambda: _factorised(own), lambda: steady_iterated(own, self.tol)
+                    own,
+                    lambda: _factorised(own),
+                    lambda: steady_iterated(own, self.tol, self.proven),
                 )
         except SeveralError as several:
             if several.certainly or (doubt := self._doubt()) is None:

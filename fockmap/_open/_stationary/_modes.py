@@ -16,21 +16,19 @@ import scipy.sparse
 import scipy.sparse.csgraph
 
 from ..._engine import narrowed
-from ..._support import _memory, _progress
-from ..._support._blas import serial_blas
-from ..._support._checks import flag, integer
+from ..._support import _memory
+from ..._support._checks import integer
 from ..._support._errors import ConvergenceError
 from ..._support._inputs import Array
 from ..._support._names import public
 from .._blocks import Liouvillian
-from .._blocks._liouvillian import advising
 from .._blocks._part import distinct
 from .._density import Tiling
 from .._grading import row_of_each, with_entries
 from .._lindblad import Lindblad
 from ._eigen import Rightmost, rounded_anew
 from ._piece import Piece
-from ._structure import constant_equation, on_all_shapes, piece_of
+from ._structure import constant_equation, on_all_shapes, piece_of, solving
 
 _RELATIVE, _ABSOLUTE = 1e-7, 1e-13  # errors allowed: of an eigenvalue, and of its matrix's norm
 
@@ -172,15 +170,14 @@ def liouvillian_eigenvalues(system: Lindblad, k: int, *, progress: bool = False)
         MemoryError: The solver would not fit in memory.
     """
     equation, k = constant_equation(system, "eigenvalues"), integer("k", k, 1)
-    bar = _progress.progress(None, "eigenvalues", "steps", flag("progress", progress))
-    with bar, advising(), serial_blas(), np.errstate(all="ignore"):  # a NaN fails each check
-        L, search = on_all_shapes(equation), _Search(k, bar.update)
+    with solving("eigenvalues", progress) as tick:
+        L, search = on_all_shapes(equation), _Search(k, tick)
         states = np.bincount(L.basis.blocks, L.basis.sizes)
         integer("k", k, 1, int(states @ states))
         for difference, paired in _differences(L):
             if search.is_done:
                 break
-            search.add(piece_of(L.part(difference), bar.update), paired)
+            search.add(piece_of(L.part(difference), tick), paired)
         search.verify()
     values = np.array([mode.value for mode in search.modes])
     values[0] = 0  # the trace is conserved

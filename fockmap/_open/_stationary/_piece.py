@@ -33,8 +33,10 @@ class Piece:
     G X + X G^H + i `offset` X, where G is the sparse matrix `drift()` between all states.
 
     Attributes:
-        group: For each state, its group. A tile lies between states of two groups.
+        group: For each state, its group's label. A tile lies between states of two groups.
+            The labels lie below twice the number of states.
         tick: To be called at each step of a solver.
+        product: `product(x, out, hermitian)`, if there is a quicker one than the matrix's.
     """
 
     def __init__(
@@ -49,6 +51,7 @@ class Piece:
     ) -> None:
         self.matrix, self.kets, self.bras, self.group = matrix, kets, bras, group
         self.drift, self.tick, self.offset, self.dim = drift, tick, offset, len(kets)
+        self.product: Callable[[Array, Array, bool], None] | None = None
 
     def within(self, entries: Array) -> Piece:
         """On those ascending entries. In each tile they must be all that some rows have in some
@@ -68,8 +71,13 @@ class Piece:
     def _multiply(self) -> Multiply:
         return stored_multiplier(self.matrix.astype(complex, copy=False))
 
-    def image(self, x: Array) -> Array:
-        self._multiply(np.ascontiguousarray(x, complex), y := np.empty(self.dim, complex))
+    def image(self, x: Array, hermitian: bool = False) -> Array:
+        """`hermitian` promises that the tiles of x on the diagonal are."""
+        x, y = np.ascontiguousarray(x, complex), np.empty(self.dim, complex)
+        if self.product:
+            self.product(x, y, hermitian)
+        else:
+            self._multiply(x, y)
         return y
 
     @lazy
@@ -97,7 +105,7 @@ class Piece:
     @lazy
     def tiles(self) -> tuple[Array, Array, Array]:
         """The first entry of each tile, its height and its width."""
-        keys = self.group[self.kets] * len(self.group) + self.group[self.bras]
+        keys = self.group[self.kets] * 2 * len(self.group) + self.group[self.bras]
         new = np.diff(keys, prepend=-1) != 0
         firsts = np.flatnonzero(new)
         heights = np.add.reduceat(new | (np.diff(self.kets, prepend=-1) != 0), firsts, dtype=int)

@@ -7,6 +7,7 @@ disturbs those more as s falls, while slow modes need a small s. So s falls unti
 
 import numpy as np
 
+from ..._support import _vectors
 from ..._support._inputs import Array
 from .. import _rounding
 from .._grading import Grading, with_entries
@@ -15,13 +16,14 @@ from ._piece import Piece
 from ._resolvent import Resolvent
 
 _CYCLES, _GRADINGS = 4, 40
-_BALANCED = 2e-15  # L x, beside the terms that make it up
+_NOISIEST = 1e-7  # what rounding may do to the entries, at their scales
 _KNOWN = 1e-10  # of the scale at which an entry was found
 
 
 class _Projector:
     def __init__(self, piece: Piece) -> None:
         self._piece, self._resolvent = piece, Resolvent(piece, 30)
+        self._rounding = 3e-15 * _vectors.random(piece.dim, complex, 3)
 
     def relaxed(self, x: Array, shift: float, scales: Array) -> Array | None:
         piece = self._piece
@@ -30,14 +32,12 @@ class _Projector:
             return -self._resolvent.solve(piece.image(z * scales), shift) / scales
 
         for _ in range(_CYCLES):
-            sizes = np.maximum(np.abs(x), 1e-3 * scales)
-            terms = (piece.magnitudes @ sizes) / (np.abs(piece.matrix.diagonal()) + shift) + sizes
-            goal = _BALANCED * float(np.linalg.norm(terms / scales))
+            flows = piece.magnitudes @ np.maximum(np.abs(x), 1e-3 * scales)
+            noise = self._resolvent.solve(flows * self._rounding, shift) / scales
+            goal = float(np.linalg.norm(noise) + 1e-15 * np.linalg.norm(x / scales))
             residual = -apply(x / scales)
-            # A conserved quantity feels the rounding of L x, divided by the shift.
-            goal += 1e-16 * float(np.linalg.norm(piece.magnitudes @ np.abs(x) / scales)) / shift
             if (size := float(np.linalg.norm(residual))) <= goal:
-                return x
+                return x if goal <= _NOISIEST * (np.linalg.norm(x / scales) + 1) else None
             goal = max(goal / 2, size * max(1e-14 * piece.norm / shift, 1e-9))
             x = x + scales * gmres(apply, residual, min(goal, size / 2), min(length_for(x), 80))[0]
         return None

@@ -28,7 +28,7 @@ def stalled(what: str) -> StalledError:
 
 
 class Factors:
-    """The sparse LU of a matrix with a strong diagonal, whose factors have about so many entries."""
+    """The sparse LU of a matrix with a strong diagonal, with about so many entries in all."""
 
     def __init__(self, matrix: Any, entries: float, pivoting: float = 0.01) -> None:
         self._real = matrix.dtype.kind == "f"
@@ -39,6 +39,8 @@ class Factors:
                 permc_spec="MMD_AT_PLUS_A",
                 diag_pivot_thresh=pivoting,
                 options={"SymmetricMode": True},
+                panel_size=8,
+                relax=2,
             )
         except RuntimeError as error:
             if "singular" not in str(error):

@@ -7,20 +7,17 @@ from typing import Any
 import numpy as np
 
 from ..._spaces import warn_of_cutoffs
-from ..._support import _inputs, _progress
-from ..._support._blas import serial_blas
-from ..._support._checks import flag
+from ..._support import _inputs
 from ..._support._inputs import Array
 from ..._support._names import public
 from .._blocks import Liouvillian, Part
-from .._blocks._liouvillian import advising
 from .._density import DensityMatrix, Tiled, Tiling, require_state
 from .._equation import Equation
 from .._lindblad import Lindblad
 from .._null_vector import SeveralError
 from .._positivity import SLACK
 from ._limit import Limit
-from ._structure import constant_equation, on_all_shapes, piece_of, unmixed
+from ._structure import constant_equation, on_all_shapes, piece_of, solving, unmixed
 
 Tick = Callable[[], object]
 TOL = 1e-9
@@ -133,12 +130,11 @@ def steady_state(
     if tol >= 1:
         raise ValueError(f"tol is relative to the state's norm, so must be below 1, not {tol:g}")
     start = None if start is None else require_state("start", start, equation.space)
-    bar = _progress.progress(None, "steady state", "steps", flag("progress", progress))
-    with bar, advising(), serial_blas(), np.errstate(all="ignore"):  # a NaN fails each check
+    with solving("steady state", progress) as tick:
         if start is None:
-            _, part, x = only_state(equation, tol, bar.update, "start, the initial state")
+            _, part, x = only_state(equation, tol, tick, "start, the initial state")
             rho = part.state(x)
         else:
-            rho = _reached(equation, start, tol, bar.update)
+            rho = _reached(equation, start, tol, tick)
     warn_of_cutoffs(rho._top_weights())
     return rho

@@ -2,7 +2,8 @@
 
 import copy
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,21 @@ import scipy.sparse
 import scipy.sparse.csgraph
 
 from ..._engine import NONE, narrowed
-from ..._support import _memory
-from ..._support._checks import brief
+from ..._support import _memory, _progress
+from ..._support._blas import serial_blas
+from ..._support._checks import brief, flag
+from ..._support._errors import ConvergenceError
 from ..._support._inputs import Array
+from .. import _rounding
 from .._blocks import Liouvillian, Part
+from .._blocks._liouvillian import advising
 from .._equation import Equation
 from .._grading import row_of_each
 from .._lindblad import Lindblad
 from .._null_vector import drains
 from ._piece import Piece
 
+_ADVICE = "leave out or speed up the slowest process, or follow the state with fockmap.evolve"
 _MOST_LEVELS = 2000  # of a factor whose jumps are examined as dense matrices
 
 
@@ -31,6 +37,17 @@ def constant_equation(system: object, what: str) -> Equation:
     if equation.H.functions or equation.varying:
         raise ValueError(f"an equation that depends on time has no {what}; use evolve")
     return equation
+
+
+@contextmanager
+def solving(what: str, progress: bool) -> Iterator[Callable[[], object]]:
+    """The setting of a public solver. It gives the function that counts a step."""
+    bar = _progress.progress(None, what, "steps", flag("progress", progress))
+    try:
+        with bar, advising(), serial_blas(), np.errstate(all="ignore"):  # a NaN fails each check
+            yield bar.update
+    except ConvergenceError as error:  # the shared solvers give the vector form's advice
+        raise ConvergenceError(str(error).replace(_rounding.ADVICE, _ADVICE)) from None
 
 
 def unmixed(equation: Equation) -> list[int]:
@@ -49,7 +66,7 @@ def on_all_shapes(equation: Equation) -> Liouvillian:
 
 
 def has_one_state(equation: Equation) -> bool:
-    """Whether the jumps alone prove that the steady state is unique, as decay of all levels does."""
+    """Whether the jumps alone prove that the steady state is unique, as local decay does."""
     ordering = equation.space._states
     local = list(equation.constant.local)
     for jump in equation.constant.collective:  # on a single subsystem, these are local too
@@ -112,4 +129,10 @@ def piece_of(part: Part, tick: Callable[[], object]) -> Piece:
     _memory.require(size, f"the Liouvillian of a density matrix of {part.dim:,} entries")
     kets, bras = part.tiling.entries(0, part.dim)
     drift = lambda: part.generator.G  # noqa: E731
-    return Piece(part.matrix(), kets, bras, part.basis.group, drift, tick, part.frequency)
+    basis = part.basis
+    odd = (basis.values.sum(axis=1) if basis.values.any() else basis.blocks) % 2
+    piece = Piece(
+        part.matrix(), kets, bras, 2 * basis.group + odd[basis.group], drift, tick, part.frequency
+    )
+    piece.product = None if part.is_narrow else part.multiply
+    return piece

@@ -2,6 +2,9 @@
 
 On a tile, that is Sylvester's equation (s - G) X - X G'^H = R. With G = V diag(g) V^-1 it takes
 four matrix products and a division. Where V is nearly singular, Schur's triangular form serves.
+
+Most jumps lead from groups of even label to odd ones, or back. So the even tiles go first, and the
+odd ones then take in what flows from those. This sweep of Gauss and Seidel halves the steps.
 """
 
 from typing import NamedTuple
@@ -40,11 +43,13 @@ class _Side(NamedTuple):
     into: Array
 
     @staticmethod
-    def of(G: Array, least: float) -> "_Side":
-        """Each mode is made to decay at the rate `least` or faster."""
+    def of(G: Array, least: float, typical: float) -> "_Side":
+        """A mode that decays more slowly than `least` is dark, and is given a modest rate."""
+        losses = -G.diagonal().real
+        modest = max(0.1 * losses[losses > 0].min() if (losses > 0).any() else typical, least)
         T, Q = schur(G)
         modes = T.diagonal()
-        np.fill_diagonal(T, np.minimum(modes.real, -least) + 1j * modes.imag)
+        np.fill_diagonal(T, np.where(modes.real > -least, -modest, modes.real) + 1j * modes.imag)
         values, W = np.linalg.eig(T)
         if np.abs(W.diagonal()).min() * _WORST_CONDITION > 1:
             inverse = np.linalg.inv(W)
@@ -110,7 +115,8 @@ class Sylvester:
         G, self._offset = piece.drift(), piece.offset
         losses = -G.diagonal().real
         fastest = float(np.abs(G.data).max(initial=0)) or piece.norm
-        least = max(1e-2 * losses[losses > 0].min(initial=fastest), 1e-13 * fastest)
+        losses = losses[losses > 0] if (losses > 0).any() else np.array([1e-2 * fastest])
+        least, typical = max(1e-2 * losses.min(), 1e-13 * fastest), float(np.median(losses))
         known: dict[bytes, _Side] = {}
 
         def side(states: Array) -> _Side:
@@ -123,7 +129,7 @@ class Sylvester:
                 dense = dense[np.ix_(states - states[0], states - states[0])]
                 if scales is not None:
                     dense *= scales[states] / scales[states, None]
-                known[key] = _Side.of(dense, least)
+                known[key] = _Side.of(dense, least, typical)
             return known[key]
 
         firsts, heights, widths = piece.tiles
@@ -133,19 +139,32 @@ class Sylvester:
         work = heights * widths * (heights + widths)
         hard = np.array([a.T.ndim + b.T.ndim > 2 for a, b in zip(kets, bras, strict=True)])
         alone = np.where(hard | (work > 1e5), np.arange(len(tiles)), -1)
-        self._batches = [
-            _Batch(firsts[own], [kets[i] for i in own], [bras[i] for i in own])
-            for own in members(group_rows(heights, widths, alone)[1])
-        ]
-        self._chunk = 1 if work.sum() > _THREADED else len(self._batches)
+        odd = piece.group[piece.kets[firsts]] % 2
+        self._sweeps: list[list[_Batch]] = [[], []]
+        for own in members(group_rows(-heights, -widths, alone, odd)[1]):
+            batch = _Batch(firsts[own], [kets[i] for i in own], [bras[i] for i in own])
+            self._sweeps[odd[own[0]]].append(batch)
+        self._piece, self._threaded = piece, work.sum() > _THREADED
+        self.weights = np.ones(1) if scales is None else scales[piece.kets] * scales[piece.bras]
+        self._inverse_weights = 1 / self.weights
 
-    def solve(self, b: Array, shift: complex = 0.0) -> Array:
-        """x with (shift - L) x = b, for L without its jumps."""
-        x, shift = np.empty(len(b), complex), shift - 1j * self._offset
+    def image(self, x: Array, hermitian: bool = False) -> Array:
+        """L x, for entries at their scales."""
+        image = self._piece.image(x * self.weights if len(self.weights) > 1 else x, hermitian)
+        if len(self.weights) > 1:
+            image *= self._inverse_weights
+        return image
 
+    def _sweep(self, batches: list[_Batch], b: Array, shift: complex, x: Array) -> None:
         def work(start: int, stop: int) -> None:
-            for batch in self._batches[start:stop]:
-                batch.solve(b, shift, x)
+            for batch in batches[start:stop]:
+                batch.solve(b, shift - 1j * self._offset, x)
 
-        run_chunks(work, len(self._batches), self._chunk)
+        run_chunks(work, len(batches), 1 if self._threaded else len(batches))
+
+    def solve(self, b: Array, shift: complex = 0.0, hermitian: bool = False) -> Array:
+        """x with (shift - L) x = b, for L with only its jumps from even tiles to odd ones."""
+        x, (even, odd) = np.zeros(len(b), complex), self._sweeps
+        self._sweep(even, b, shift, x)
+        self._sweep(odd, b + self.image(x, hermitian) if even and odd else b, shift, x)
         return x
