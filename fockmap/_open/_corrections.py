@@ -62,6 +62,8 @@ class Factorised:
                 permc_spec="MMD_AT_PLUS_A",
                 diag_pivot_thresh=0.01,
                 options={"SymmetricMode": True},
+                panel_size=8,
+                relax=2,
             )
         except RuntimeError as error:
             if "singular" not in str(error):

@@ -74,6 +74,7 @@ def null_vector(
     max_products: int,
     tick: Callable[[], object],
     factorise: bool = False,
+    loosen: Callable[[Array], Array] | None = None,
 ) -> tuple[Array, Array]:
     """The steady state x of dx/dt = L x, with `trace @ x = 1`, and the scale of each entry.
 
@@ -88,6 +89,7 @@ def null_vector(
         max_products: The most products with L.
         tick: Called at each product.
         factorise: Whether to use a sparse LU however long it takes.
+        loosen: Gives larger scales, to be used if some entries do not settle at their own.
 
     Raises:
         SeveralError: The steady state is not unique, or a mode is too slow to tell from one.
@@ -111,7 +113,7 @@ def null_vector(
         return product
 
     with _vectors.serial_blas(), np.errstate(all="ignore"):  # a NaN fails each test of accuracy
-        return _Solver(L, trace, counted, factorise).state()
+        return _Solver(L, trace, counted, factorise).state(loosen)
 
 
 def _closed_classes(L: Any, trace: Array) -> int:
@@ -138,6 +140,8 @@ class _Solver:
         )
         self.x: Array = (trace / trace.max()).astype(complex)
         self.scales: Array = np.ones(len(trace))
+        self.loosen: Callable[[Array], Array] = lambda scales: scales
+        self.spare: Callable[[Array], Array] | None = None  # a `loosen` that is not yet in use
 
     def _image(self, x: Array) -> Array:
         self.product(x, y := np.empty_like(x))
@@ -194,6 +198,7 @@ class _Solver:
         sizes, before = np.abs(self.x), self.scales
         balanced = np.abs(self._image(self.x)) < RESOLVED * self.grading.rates * sizes
         self.scales = self.grading.scales(sizes * (balanced | (sizes > RESOLVED * before)), before)
+        self.scales = self.loosen(self.scales)
         self.x[sizes > 2 * self.scales] = 0  # these held only the errors of larger entries
         return bool((before <= 256 * self.scales).all())
 
@@ -219,15 +224,20 @@ class _Solver:
     def _insist(self, stage: Callable[[], bool]) -> None:
         if stage():
             return
+        if self.spare is not None:
+            self.loosen, self.spare, self.scales = self.spare, None, self.spare(self.scales)
+            if stage():
+                return
         if isinstance(self.method, Factorised):
             self.method.equilibrate(self.scales)
             if stage():
                 return
         raise _rounding.lost(_WHAT, "its entries do not settle")
 
-    def state(self) -> tuple[Array, Array]:
+    def state(self, loosen: Callable[[Array], Array] | None) -> tuple[Array, Array]:
         self._balance(1e-11)
         self._require_unique()
+        self.spare = loosen
         for _ in range(_GRADINGS):
             if self._regrade():
                 self._insist(self._settle)

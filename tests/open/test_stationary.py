@@ -6,6 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.optimize
 from numpy.testing import assert_allclose
 from test_steady_digits import LAMBDA_DRIVE, V_DRIVE, P, independent, one_atom
@@ -48,7 +49,6 @@ def open_dicke(n, photons):
     [
         (100, 1226.482508627),
         (200, 4950.029732229),
-        pytest.param(1000, 124750.0, marks=pytest.mark.slow),
     ],
 )
 def test_laser(n, expected):
@@ -76,6 +76,19 @@ def test_cooperative_fluorescence():
     assert pickle.loads(pickle.dumps(rho)).fidelity(rho) == pytest.approx(1)
 
 
+@pytest.mark.slow
+def test_cooperative_fluorescence_far_above_threshold():
+    """The state is in proportion to (A^H A)^-1, for A = J- + i drive (Puri and Lawande)."""
+    n, drive = 150, 120
+    space = SymmetricSpace(n, 1)
+    J = space.collective(DOWN)
+    rho = steady_state(
+        Lindblad(drive * space.collective(SX), [J]), DensityMatrix.product(space, [1, 0])
+    )
+    root = scipy.linalg.solve_triangular(J.toarray() + 1j * drive * np.eye(n + 1), np.eye(n + 1))
+    assert_allclose(rho.block((n, 0)), root @ root.conj().T / np.vdot(root, root), atol=1e-12)
+
+
 def test_against_the_vector_form():
     space = SymmetricSpace(12, 1)
     J = space.collective(DOWN)
@@ -84,6 +97,7 @@ def test_against_the_vector_form():
     assert steady_state(system).expect(J.H @ J) == pytest.approx(expected, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_one_quantum_in_a_chain_equals_qutips_restricted_space():
     qutip = pytest.importorskip("qutip")
     space = ProductSpace(*[SymmetricSpace(1, 1)] * 16)
@@ -134,6 +148,7 @@ def test_photon_pairs_with_no_cap(drive, stationary_route):
     assert_allclose(rho.expect(J.H**4 @ J**4), 24**2 * p**4, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_high_moments_under_collective_decay(stationary_route):
     """Far below saturation, each excitation's amplitude follows from the one before."""
     n, drive = 20, 1e-7

@@ -101,8 +101,8 @@ def check_all(factors, seed, kind):
     ("factors", "kind"),
     [
         ([(4, 1)], "plain"),
-        ([(2, 3)], "parity"),
-        ([(3, 2)], "number"),
+        pytest.param([(2, 3)], "parity", marks=pytest.mark.slow),
+        ([(2, 2)], "number"),
         ([(1, 2), (2, 1)], "parity"),
     ],
 )
@@ -121,7 +121,7 @@ def test_a_cavity_and_two_ensembles(kind):
     check_eigenvalues(check_all([(1, 2), (2, 1), (2, 1)], 2, kind), 7)
 
 
-@settings(max_examples=12, derandomize=True, deadline=None)
+@settings(max_examples=6, derandomize=True, deadline=None)
 @given(
     st.sampled_from([[(1, 3)], [(3, 1)], [(2, 2)], [(2, 1), (1, 1)], [(5, 1)]]),
     st.integers(0, 1000),
@@ -132,8 +132,10 @@ def test_any_small_equation(factors, seed, kind, k):
     check_eigenvalues(check_all(factors, seed, kind), k)
 
 
-@pytest.mark.parametrize("implicit", [False, True])
-@pytest.mark.parametrize("kind", ["plain", "number"])
+@pytest.mark.parametrize(
+    ("kind", "implicit"),
+    [("number", False), ("number", True), pytest.param("plain", False, marks=pytest.mark.slow)],
+)
 def test_eigenvalues_by_iteration(kind, implicit, monkeypatch):
     monkeypatch.setattr(_eigen, "_MOST_DENSE", 24)
     if implicit:

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy.optimize
 import scipy.sparse
 import scipy.sparse.linalg
 
@@ -24,16 +25,11 @@ from ._krylov import Apply, Arnoldi
 from ._piece import ADVICE, fits, lu_cost
 from ._resolvent import Factors
 
-_DENSE, _MOST_DENSE = 700, 5000  # rows: where that is the first choice, and the last resort
+_DENSE, _MOST_DENSE = 1400, 5000  # rows: where that is the first choice, and the last resort
 _STEP, _DEGREE = 4.0, 20  # a Taylor series of exp(z) is good to 1e-7 for |z| up to this step
 _POLE = 1 - 0.5**0.5  # makes (1 + (1 - 2 p) z) / (1 - p z)^2 equal exp(z) to second order
-_MARGIN = 0.06  # on ln |exp(L t)|, for the errors of those two
+_MARGIN = 0.06  # on ln |exp(L t)|, for the errors of that
 _LONG, _HOPELESS = 2e10, 1e13  # products for one exp(L t): with a warning, and refused
-
-
-def rounded_anew(matrix: Any) -> Any:
-    noise = 1 + 8 * np.finfo(float).eps * _vectors.random(matrix.nnz, float, 5)
-    return scipy.sparse.csr_array(with_entries(matrix, matrix.data * noise).T)
 
 
 class Rightmost:
@@ -46,6 +42,7 @@ class Rightmost:
         self._radii = self._others.T @ np.ones(self.dim)
         self.norm = float((np.abs(self._diagonal) + self._radii).max())
         self._cost = lu_cost(matrix) if self.dim > 64 else (0.0, 0.0)
+        self.time = 0.0
 
     def lies_below(self, floor: float) -> bool:
         """Whether a comparison with rate equations proves that all real parts do."""
@@ -63,11 +60,16 @@ class Rightmost:
             return False
         return bool((u > 0).all() and (gaps * u > (1 + 1e-14) * (self._others @ u)).all())
 
-    def values(self, k: int, floor: float) -> Array:
-        """At least those among the first k that lie above `floor`."""
-        if self.dim > max(_DENSE, 10 * k) or self.dim > _MOST_DENSE:
+    def values(
+        self, k: int, floor: float, enough: Callable[[Array], bool] = lambda _: False
+    ) -> Array:
+        """At least those among the first k that lie above `floor`, unless fewer are `enough`."""
+        if (
+            self.dim > max(_DENSE if self.matrix.dtype.kind == "f" else _DENSE // 2, 10 * k)
+            or self.dim > _MOST_DENSE
+        ):
             try:
-                return self._iterated(k, floor)
+                return self._iterated(k, floor, enough)
             except ConvergenceError:
                 if self.dim > _MOST_DENSE:
                     raise
@@ -116,66 +118,73 @@ class Rightmost:
                     once = factors.solve(x)
                     x = (1 / _POLE - 1) * factors.solve(once) - (1 / _POLE - 2) * once
                     continue
-                term = x.copy()
+                term, image = x.copy(), np.empty_like(x)
                 for order in range(1, _DEGREE + 1):
-                    multiply(term, image := np.empty_like(x))
-                    image *= 1 / order
-                    x += (term := image)
+                    multiply(term, image)
+                    x += np.multiply(image, 1 / order, out=term)
             return x
 
         return apply
 
-    def _time(self, k: int, floor: float) -> tuple[float, Apply]:
-        """A time in which the k-th mode, or one at the floor, decays appreciably."""
+    def _time(self, k: int, floor: float) -> float:
+        """One in which the k-th mode, or one at the floor, decays appreciably.
+
+        Arnoldi's method gains more from many short series than from a few long ones.
+        """
         t, start = _STEP / self.norm, _vectors.random(self.dim, self.matrix.dtype, 6)
-        while t * -floor < 0.7 or floor == -math.inf:
+        while t * -floor < 1 or floor == -math.inf:
             basis = Arnoldi(apply := self._exponential(t), start, min(2 * k + 10, self.dim))
             while basis.step():
                 pass
             m = basis.steps
             sizes = np.sort(np.abs(np.linalg.eigvals(basis.H[:m, :m])))[::-1]
             if m <= k or sizes[k] < 0.5:
-                return t, apply
-            t, start = t * math.pi, apply(apply(start))
-        return t, self._exponential(t)
+                break
+            t, start = t * 3, apply(apply(start))
+        return t if self._plan(t)[2] else max(t / 3, _STEP / self.norm)
 
-    def _iterated(self, k: int, floor: float) -> Array:
-        t, exponential = self._time(k, floor)
-        L, dtype = self.matrix, self.matrix.dtype
-        Q, values, wanted = np.zeros((self.dim, 0), dtype), np.zeros(0, complex), k + 1
+    def _iterated(self, k: int, floor: float, enough: Callable[[Array], bool]) -> Array:
+        t = self.time = self.time or self._time(k, floor)
+        L, dtype, exponential = self.matrix, self.matrix.dtype, self._exponential(t)
+        Q, values, wanted = np.zeros((self.dim, 0), dtype), np.zeros(0, complex), k
 
         def beside(x: Array) -> Array:
             result: Array = x - Q @ (Q.conj().T @ x)
             return result
 
-        def deflated(x: Array) -> Array:
-            return beside(exponential(beside(x)))
-
-        for seed in range(k + 8):
-            length = min(max(3 * wanted, 16), self.dim - 1)
+        def largest(count: int, start: Array, tol: float) -> tuple[Array, Array, Array]:
+            """Eigenvalues of exp(L t) beside those known, their vectors, and which ones count."""
+            length = min(2 * count + 30, self.dim - 1)
             _memory.require(48 * self.dim * (length + len(values)), "a Krylov basis")
-            operator = scipy.sparse.linalg.LinearOperator(L.shape, deflated, dtype=dtype)
-            start = beside(_vectors.random(self.dim, dtype, 7 + seed))
-            try:
-                factors, vectors = scipy.sparse.linalg.eigs(
-                    operator, wanted, v0=start, ncv=length, tol=1e-13, maxiter=100
-                )
-            except scipy.sparse.linalg.ArpackError:
-                break
-            with np.errstate(divide="ignore"):
-                logs = np.log(np.abs(factors))
+            operator = scipy.sparse.linalg.LinearOperator(
+                L.shape, lambda x: beside(exponential(beside(x))), dtype=dtype
+            )
+            factors, vectors = scipy.sparse.linalg.eigs(
+                operator, count, v0=beside(start), ncv=length, tol=tol, maxiter=300
+            )
+            logs = np.log(np.abs(factors))
             known = np.sort(np.r_[t * values.real, logs])[::-1]
             cut = max(t * floor, known[k - 1] if len(known) >= k else -math.inf)
-            if cut < -6:  # the modes that matter have decayed too far to be told apart
-                t /= 3
+            _, steps, implicit = self._plan(t)
+            margin = _MARGIN if implicit else 1e-6 * steps + 1e-3
+            return factors, vectors, logs >= cut - margin
+
+        for seed in range(k + 12):
+            start = _vectors.random(self.dim, dtype, 7 + seed)
+            try:
+                if (len(values) >= k or floor > -math.inf) and not largest(1, start, 1e-6)[2].any():
+                    return values
+                factors, vectors, kept = largest(wanted, start, 1e-14)
+            except scipy.sparse.linalg.ArpackError:
+                break
+            if not kept.any():
+                return values
+            if np.abs(factors[kept]).min() < 1e-3:  # too far decayed to be told apart
+                t = self.time = t / 3
                 exponential = self._exponential(t)
                 continue
-            new = vectors[:, logs >= cut - _MARGIN]
-            full = len(values) >= k and np.sort(values.real)[-k] > -1e-13 * self.norm
-            if full or not new.size:
-                return values
+            own, new = factors[kept], vectors[:, kept]
             if dtype.kind == "f":
-                own = factors[logs >= cut - _MARGIN]
                 kept = (own.imag >= 0) | ~np.isin(own.conj(), own)
                 new = np.hstack([new.real[:, kept], new.imag[:, kept & (own.imag != 0)]])
             Q = np.linalg.qr(np.hstack([Q, new]))[0]
@@ -183,8 +192,28 @@ class Rightmost:
             if not np.linalg.norm(image - Q @ small) <= 1e-9 * self.norm:
                 break
             values = np.linalg.eigvals(small).astype(complex)
-            wanted = 1 if seed == 0 else min(2 * wanted, k + 1)
+            steady = len(values) >= k and np.sort(values.real)[-k] > -1e-13 * self.norm
+            if steady or enough(values):
+                return values
+            wanted = 2 if seed == 0 else min(2 * wanted, k + 1)
         raise ConvergenceError(
             f"the slowest modes among {self.dim:,} entries did not converge; ask for fewer "
             f"eigenvalues, or {ADVICE}"
         )
+
+    def confirms(self, values: Array, allowed: Array) -> bool:
+        """Whether the first few eigenvalues move by no more than that, when rounded anew."""
+        noise = 1 + 8 * np.finfo(float).eps * _vectors.random(self.matrix.nnz, float, 5)
+        other = with_entries(self.matrix, self.matrix.data * noise).T
+        again = Rightmost(scipy.sparse.csr_array(other), self._tick)
+        again.time = self.time
+
+        def agree(others: Array) -> bool:
+            errors = np.abs(values[:, None] - others) / allowed[:, None]
+            if len(others) < len(values) or not np.isfinite(errors).all():
+                return False
+            ranked = np.sort(others.real)[-len(values) :] - np.sort(values.real)
+            matched = errors[scipy.optimize.linear_sum_assignment(errors > 1)]
+            return bool(matched.max() <= 1 and ranked.max() <= allowed.max())
+
+        return agree(again.values(len(values), -math.inf, agree))

@@ -27,9 +27,16 @@ _EPS = float(np.finfo(float).eps)
 
 
 def _factorised(piece: Piece) -> tuple[Array, Array]:
+    def loosen(scales: Array) -> Array:
+        """Coherence that interference makes tiny is measured against its two populations."""
+        roots = np.zeros(len(piece.group))
+        roots[piece.kets[piece.populations]] = np.sqrt(scales[piece.populations])
+        result: Array = np.maximum(scales, 1e-3 * roots[piece.kets] * roots[piece.bras])
+        return result
+
     trace = (piece.kets == piece.bras).astype(float)
     _memory.require(28 * piece.lu_cost[1], "the factorisation for a steady state")
-    x, _ = null_vector(piece.matrix, trace, piece.norm, 10**6, piece.tick, factorise=True)
+    x, _ = null_vector(piece.matrix, trace, piece.norm, 10**6, piece.tick, True, loosen)
     other = x[piece.mirror].conj()
     return (x + other) / 2, (x - other) / 2j
 

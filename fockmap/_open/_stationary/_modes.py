@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.optimize
 import scipy.sparse
 import scipy.sparse.csgraph
 
@@ -26,7 +25,7 @@ from .._blocks._part import distinct
 from .._density import Tiling
 from .._grading import row_of_each, with_entries
 from .._lindblad import Lindblad
-from ._eigen import Rightmost, rounded_anew
+from ._eigen import Rightmost
 from ._piece import Piece
 from ._structure import constant_equation, on_all_shapes, piece_of, solving
 
@@ -130,16 +129,7 @@ class _Search:
                 blocks.setdefault(mode.block, []).append(mode.own)
         for block, own in blocks.items():
             values = np.array(own)
-            allowed = _RELATIVE * np.abs(values) + _ABSOLUTE * block.norm
-            again = Rightmost(rounded_anew(block.matrix), self._tick)
-            others = again.values(len(values), float((values.real - allowed).min()))
-            errors = np.abs(values[:, None] - others) / allowed[:, None]
-            worst = math.inf
-            if len(others) >= len(values):
-                worst = errors[scipy.optimize.linear_sum_assignment(errors)].max()
-                ranked = np.sort(others.real)[-len(values) :] - np.sort(values.real)
-                worst = max(worst, ranked.max() / allowed.max())
-            if not worst <= 1:
+            if not block.confirms(values, _RELATIVE * np.abs(values) + _ABSOLUTE * block.norm):
                 raise ConvergenceError(
                     "these eigenvalues are so sensitive that rounding moves some of them by more "
                     f"than {_RELATIVE:g} of their size; ask for fewer, or use fewer subsystems"
