@@ -41,6 +41,8 @@ _LATER = {
     "emission_spectrum": "._open",
     "liouvillian_eigenvalues": "._open",
     "steady_state": "._open",
+    "Trajectories": "._open",
+    "trajectories": "._open",
     "Evolution": "._solvers",
     "eigenstates": "._solvers",
     "evolve": "._solvers",
@@ -60,10 +62,12 @@ if _TYPE_CHECKING:
     from ._open import (
         DensityMatrix,
         Lindblad,
+        Trajectories,
         correlation,
         emission_spectrum,
         liouvillian_eigenvalues,
         steady_state,
+        trajectories,
     )
     from ._solvers import Evolution, eigenstates, evolve, spectrum
     from ._spaces import Irrep, Operator, ProductSpace, Sector, SymmetricSpace, shapes
@@ -94,6 +98,7 @@ __all__ = [
     "Sector",
     "Sizes",
     "SymmetricSpace",
+    "Trajectories",
     "basis",
     "basisall",
     "binomial",
@@ -114,5 +119,6 @@ __all__ = [
     "sizes",
     "spectrum",
     "steady_state",
+    "trajectories",
     "unrank",
 ]

@@ -8,12 +8,15 @@ from ._correlation import correlation
 from ._density import DensityMatrix
 from ._lindblad import Lindblad
 from ._stationary import emission_spectrum, liouvillian_eigenvalues, steady_state
+from ._trajectories import Trajectories, trajectories
 
 __all__ = [
     "DensityMatrix",
     "Lindblad",
+    "Trajectories",
     "correlation",
     "emission_spectrum",
     "liouvillian_eigenvalues",
     "steady_state",
+    "trajectories",
 ]

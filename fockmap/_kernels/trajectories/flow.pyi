@@ -1,0 +1,3 @@
+from .kets import Ket
+
+class Flow(Ket): ...
