@@ -148,8 +148,8 @@ cdef inline int add_edge(
     Flow self, Generator* A, Strip strip, int64_t low, int64_t high
 ) except -1 nogil:
     if low < high:
-        strip.target, strip.source, strip.at = strip.target + low, strip.source + low, strip.at + low
-        strip.count = high - low
+        strip.target, strip.source = strip.target + low, strip.source + low
+        strip.at, strip.count = strip.at + low, high - low
         reserve(self, &A.edges, (A.edge_count + 1) * sizeof(Strip))
         A.edges[A.edge_count] = strip
         A.edge_count += 1

@@ -19,14 +19,15 @@ cdef struct Channel:
     int64_t shape, rows  # and where the key has its factor's shape, of how many entries
 
 cdef double MOST_WORK = 1e10  # as for `evolve`
+cdef double MOST_JUMPS = 1e13
 cdef double LEAST_ERROR = 2e-16
 
 
 cdef inline double uniform(uint64_t* s) noexcept nogil:
     """From (0, 1), by Doty-Humphrey's generator SFC64, which NumPy has too."""
     cdef uint64_t word = s[0] + s[1] + s[3]
-    s[0], s[1], s[2] = s[1] ^ (s[1] >> 11), s[2] + (s[2] << 3), ((s[2] << 24) | (s[2] >> 40)) + word
-    s[3] += 1
+    s[0], s[1] = s[1] ^ (s[1] >> 11), s[2] + (s[2] << 3)
+    s[2], s[3] = ((s[2] << 24) | (s[2] >> 40)) + word, s[3] + 1
     return (<int64_t>(word >> 12) + 0.5) / 4503599627370496.0
 
 
@@ -37,6 +38,10 @@ cdef int refuse(double work) except -1 with gil:
         f"times span {work:.2g} times the fastest time scale, but the limit is 1e10; "
         "check the units"
     )
+
+
+cdef int refuse_jumps() except -1 with gil:
+    raise ValueError("at its pace, a run would pass the limit of 1e13 jumps; check the units")
 
 
 cdef class Trajectory(Flow):
@@ -53,7 +58,7 @@ cdef class Trajectory(Flow):
     cdef double tol, t
     cdef double left  # of the number that was drawn
     cdef double behind, ahead  # how far off the jump is known to be at most
-    cdef readonly int64_t jumps
+    cdef double jumps, transient  # so far, and the most that a mere burst could explain
 
     def __init__(self, program, int64_t room):
         Flow.__init__(self, program, room)
@@ -66,6 +71,7 @@ cdef class Trajectory(Flow):
         if self.observable_count:
             self.observables = &observables[0]
         self.times, self.time_count, self.tol = &times[0], times.shape[0], program.tol
+        self.transient = 1e6 + 4 * program.quanta
         reserve(self, &self.rates, 8 * self.channel_count)
 
     def start(
@@ -115,7 +121,8 @@ cdef class Trajectory(Flow):
         return self.jump(rate)
 
     cdef int step(self) except -1 nogil:
-        cdef double rate, step, stop, loss, pace = 0, span = self.times[self.time_count - 1]
+        cdef double rate, step, stop, loss, work
+        cdef double pace = 0, span = self.times[self.time_count - 1]
         cdef int64_t i
         while self.left > 0 and self.piece + 1 < self.pieces:
             if self.t < self.knots[self.piece + 1]:
@@ -134,10 +141,10 @@ cdef class Trajectory(Flow):
         step = self.shortened(step)
         for i in range(self.depth if step else 0):
             pace += self.bounds[i] / fabs(step)
-        if pace > 1e4 * rate and self.generators.radius * (span - self.t) > MOST_WORK:
-            refuse(self.generators.radius * span)
-        if self.t + step == self.t and pace * fabs(step) > 1 and pace > 1e4 * rate:
-            refuse(pace * span)
+        if pace > 1e4 * rate:  # otherwise a jump soon changes the pace
+            work = max(self.generators.radius * (span - self.t), pace * (stop - self.t))
+            if work > MOST_WORK:
+                refuse(work)
         # A share of tol for each step that the whole run would take at this pace.
         pace = (pace / 5 + 3 * max(rate, 0)) * span + self.time_count + self.pieces
         self.error = max(self.tol / (4 * pace), LEAST_ERROR)
@@ -182,8 +189,11 @@ cdef class Trajectory(Flow):
         for i in range(self.channel_count):
             if self.rates[i] > 0 and share >= 0:
                 chosen, share = i, share - self.rates[i]
+        self.jumps += 1
+        if self.jumps > self.transient:
+            if self.jumps * self.times[self.time_count - 1] > MOST_JUMPS * self.t:
+                refuse_jumps()
         if chosen >= 0:
-            self.jumps += 1
             if self.channels[chosen].loss >= 0:
                 self.jump_locally(self.channels + chosen, self.rates[chosen])
             else:

@@ -79,7 +79,7 @@ cdef int add_columns(
 cdef void add_mean(Ket self, Bundle* bundle, int64_t source, Pair* value) noexcept nogil:
     cdef const double* x = self.x
     cdef const double* values
-    cdef int64_t i, j, k, position, target, n = self.own.size
+    cdef int64_t i, j, k, position, low, high, a, b, n = self.own.size
     cdef double re, im
     cdef Strand* strand
     cdef Line* line
@@ -90,10 +90,11 @@ cdef void add_mean(Ket self, Bundle* bundle, int64_t source, Pair* value) noexce
         if j < 0:
             continue
         line = self.own.lines + j
-        target = line.origin + position
-        for k in range(max(strand.low, line.low - position), min(strand.high, line.high - position)):
-            re += values[k] * (x[target + k] * x[source + k] + x[n + target + k] * x[n + source + k])
-            im += values[k] * (x[target + k] * x[n + source + k] - x[n + target + k] * x[source + k])
+        low, high = max(strand.low, line.low - position), min(strand.high, line.high - position)
+        for k in range(low, high):
+            a, b = line.origin + position + k, source + k
+            re += values[k] * (x[a] * x[b] + x[n + a] * x[n + b])
+            im += values[k] * (x[a] * x[n + b] - x[n + a] * x[b])
         value.re += -im if strand.imaginary else re
         value.im += re if strand.imaginary else im
 

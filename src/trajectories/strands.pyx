@@ -357,8 +357,9 @@ cdef int apply(
 
 
 cdef class Columns:
+    """For a `Program`, in at most `room` bytes."""
+
     def __init__(self, program, int64_t room):
-        """For a `Program`, in at most `room` bytes."""
         cdef const int64_t[::1] nodes = program.nodes, terms = program.terms
         cdef const int64_t[::1] integers = program.integers, direction = program.direction
         cdef const double[::1] numbers = program.numbers

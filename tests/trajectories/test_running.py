@@ -3,6 +3,7 @@
 import _thread
 import multiprocessing
 import pickle
+import sys
 import threading
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -47,9 +48,17 @@ def test_a_seed_gives_the_same_bits_on_any_threads_and_for_any_count(solve):
     assert solve(count=1).seed != one.seed
 
 
+@pytest.mark.slow
 def test_other_processes_give_the_same_bits(solve):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
         assert_same(solve(count=9, seed=4), solve(count=9, seed=4, executor=executor))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only a forked process starts quickly")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_forked_processes_give_the_same_bits(solve):
+    with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as executor:
+        assert_same(solve(count=5, seed=4), solve(count=5, seed=4, executor=executor))
 
 
 def test_the_result(solve):
@@ -162,6 +171,8 @@ DOWN, OTHER = SPACE.collective(LOWER), SymmetricSpace(5, 1)
         ({"system": Lindblad([(DOWN, np.cos)])}, ValueError, "H must be Hermitian"),
         ({"system": Lindblad(1e14 * (DOWN + DOWN.H))}, ValueError, "the limit is 1e10"),
         ({"system": Lindblad(None, [1e200 * DOWN])}, OverflowError, "float64"),
+        ({"system": Lindblad([(DOWN + DOWN.H, lambda t: 1e14 * t)])}, ValueError, "limit is 1e10"),
+        ({"system": Lindblad(None, [1e10 * SPACE.collective(SZ)])}, ValueError, "1e13 jumps"),
         ({"rho": np.ones(6)}, ValueError, "rho"),
         ({"rho": np.zeros(5)}, ValueError, "rho must not be zero"),
         ({"rho": DensityMatrix.product(OTHER, [1, 0])}, ValueError, "rho is a state of"),

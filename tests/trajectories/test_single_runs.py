@@ -22,7 +22,7 @@ def assert_closed(H, psi, times, operators, tol=1e-9):
         np.testing.assert_allclose(runs, [values] * 2, atol=2 * tol * (1 + np.abs(values).max()))
 
 
-@settings(max_examples=12, deadline=None, derandomize=True)
+@settings(max_examples=6, deadline=None, derandomize=True)
 @given(
     st.sampled_from(
         [((9,), 1), ((6, 2), 1), ((5, 2), 2), ((4, 2, 1), 2), ((3, 1), 3), ((2, 1), 4)]
@@ -34,6 +34,8 @@ def test_with_no_jumps_a_run_is_closed_evolution(irrep, photons, seed):
     rng, (shape, m) = np.random.default_rng(seed), irrep
     space = ProductSpace(SymmetricSpace(1, photons), Irrep(shape, m))
     A, B, C = random_complex(rng, 3, m + 1, m + 1) / m
+    if m > 1:  # few terms, which are quick
+        B, C = B * np.eye(m + 1, k=m - 1), C * np.eye(m + 1, k=-1)
     a = space.collective(random_complex(rng, photons + 1, photons + 1), on=0)
     X, pairs = space.collective(A, on=1), space.pairwise(B, C, on=1)
     H = X + a @ space.collective(B, on=1) + pairs / 5

@@ -91,21 +91,19 @@ def test_independent_emitters_follow_one_emitter(n, m, count):
     assert_agrees(result, 1, n * (n - 1) * means(A, states) * means(B, states))
 
 
-def test_a_rate_that_is_slightly_off_is_caught():
-    """For a jump process and for a spread ket, where 2% is over eight standard errors."""
-    space, times = SymmetricSpace(1000, 1), np.array([0, 0.5, 1])
-    N = space.collective(local.number(1))
-    for drive, count in ((0, 150), (0.3, 100)):
-        h = drive * local.spin(1, "x")
-        system = Lindblad(space.collective(h), local_jumps=[LOWER])
-        rho = DensityMatrix.product(space, [0, 1])
-        result = fockmap.trajectories(system, rho, times, [N], count=count, seed=5, tol=1e-4)
-        right, off = (
-            1000 * master_equation(h, [rate**0.5 * LOWER], np.diag([0, 1]), times)[:, 1, 1].real
-            for rate in (1, 1.02)
-        )
-        assert_agrees(result, 0, right)
-        assert (np.abs(result.expect[0] - off) > 4 * result.error[0])[1:].all()
+@pytest.mark.parametrize(("n", "drive", "count"), [(20_000, 0, 30), pytest.param(2000, 0.3, 200, marks=slow)])
+def test_a_rate_that_is_two_percent_off_is_caught(n, drive, count):
+    """For a jump process and for a spread ket, where that is about eight standard errors."""
+    space, h, times = SymmetricSpace(n, 1), drive * local.spin(1, "x"), [0, 1]
+    system, N = Lindblad(space.collective(h), local_jumps=[LOWER]), space.collective(np.diag([0, 1]))
+    rho = DensityMatrix.product(space, [0, 1])
+    result = fockmap.trajectories(system, rho, times, [N], count=count, seed=5)
+    right, off = (
+        n * master_equation(h, [rate**0.5 * LOWER], np.diag([0, 1]), times)[:, 1, 1].real
+        for rate in (1, 1.02)
+    )
+    assert_agrees(result, 0, right)
+    assert abs(result.expect[0][1] - off[1]) > 4 * result.error[0][1]
 
 
 def test_errors_shrink_as_the_root_of_the_count():

@@ -39,6 +39,7 @@ class Program:
         self.channels, self.observables = _flat(channels), _flat(observables)
         self.times, self.knots, self.tol = times - times[0], pieces.edges - times[0], tol
         self.powers = np.ascontiguousarray(pieces.powers).view(float)
+        self.quanta = float(sum(n * m for n, m in keys.factors))
         self.spreads = bool(shifts)
         self.plain = not (shifts or others or any(channel[1] for channel in channels))
 
