@@ -81,8 +81,11 @@ cdef class Trajectory(Flow):
         cdef int64_t i
         for i in range(4):
             self.random[i] = random[i]
-        with nogil:
+        if keys.shape[0] < 1000:  # quicker than it is to get the GIL back
             self.load(&keys[0, 0], <const Pair*>&amplitudes[0, 0], keys.shape[0])
+        else:
+            with nogil:
+                self.load(&keys[0, 0], <const Pair*>&amplitudes[0, 0], keys.shape[0])
         self.t, self.measured, self.piece, self.jumps = 0, 0, 0, 0
         self.error = max(1e-4 * self.tol, LEAST_ERROR)
         self.draw()

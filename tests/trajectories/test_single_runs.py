@@ -22,7 +22,8 @@ def assert_closed(H, psi, times, operators, tol=1e-9):
         np.testing.assert_allclose(runs, [values] * 2, atol=2 * tol * (1 + np.abs(values).max()))
 
 
-@settings(max_examples=6, deadline=None, derandomize=True)
+@pytest.mark.slow
+@settings(max_examples=6)
 @given(
     st.sampled_from(
         [((9,), 1), ((6, 2), 1), ((5, 2), 2), ((4, 2, 1), 2), ((3, 1), 3), ((2, 1), 4)]
@@ -41,6 +42,12 @@ def test_with_no_jumps_a_run_is_closed_evolution(irrep, photons, seed):
     H = X + a @ space.collective(B, on=1) + pairs / 5
     psi = random_state(rng, space.dim) if seed % 2 else np.eye(1, space.dim, seed % space.dim)[0]
     assert_closed(H + H.H, psi, [0, 0.1, 0.1, 0.3], [X, pairs @ a, X.H @ X])
+
+
+def test_a_ket_spreads_over_an_irrep_of_four_levels():
+    rng, space = np.random.default_rng(0), Irrep((4, 2, 1), 3)
+    A, B = (space.collective(x) for x in random_complex(rng, 2, 4, 4))
+    assert_closed(A + A.H, np.eye(1, space.dim, 50)[0], [0, 0.2, 0.5], [B, A.H @ A])
 
 
 def test_a_window_follows_a_packet_along_a_long_chain():

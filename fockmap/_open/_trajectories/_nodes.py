@@ -151,7 +151,7 @@ class Nodes:
         keys, starts, rows = self.keys, np.array(self._ordering.starts), np.arange(len(terms))
         factor = starts.searchsorted(terms.to, "right") - 1
         lengths = np.array([*(np.diff(starts) * np.equal(keys.strides, 0)), 0])[factor]
-        column, banded = lengths.argmax(axis=1), lengths.any(axis=1)
+        column, banded = lengths.argmax(axis=1), lengths.max(axis=1) > 0
         mode = np.where(banded, factor[rows, column], -1)
         levels = terms.source[rows, column] - starts[mode]
         steps = np.where(banded, terms.to[rows, column] - terms.source[rows, column], 0)

@@ -32,7 +32,7 @@ def pick(ends: Array, random: np.random.Generator) -> int:
 
 
 class _Level(NamedTuple):
-    """A level of an ensemble. `logs` is ln of a Poisson probability over its peak, from `low` on."""
+    """Of an ensemble. `logs` is ln of a Poisson probability over its peak, from `low` on."""
 
     number: int
     low: int

@@ -106,7 +106,7 @@ def program_of(
     times: Array,
     tol: float,
 ) -> Program:
-    """The first of `H` and of `jumps` are constant. The pieces have H's functions, then the rates."""
+    """The first of `H` and of `jumps` are constant. `pieces` has H's functions, then the rates."""
     nodes, channels = Nodes(keys), []
     inside = nodes.projector(caps)
     starts = [0, *itertools.accumulate(m + 1 for _, m in keys.factors)]

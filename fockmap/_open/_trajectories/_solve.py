@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..._solvers import Run
-from ..._spaces import Operator, top_operators, warn_of_cutoffs
+from ..._spaces import Operator, as_operator, top_operators, warn_of_cutoffs
 from ..._support import _inputs, _memory
 from ..._support._checks import INT64_MAX, brief, flag, integer
 from ..._support._inputs import Array
 from ..._support._names import public
 from ..._support._progress import progress as progress_bar
+from .._blocks import checked
 from .._density import DensityMatrix, require_state
 from .._equation import Equation
 from .._lindblad import Lindblad
@@ -56,7 +57,7 @@ class Trajectories:
 
 
 class _Table:
-    """Takes in the runs as they end. After the observables, a run has the weights on the cutoffs."""
+    """Takes in the runs as they end. Their last columns are the weights on the cutoffs."""
 
     def __init__(self, real: dict[Any, bool], count: int, times: Array, tops: int) -> None:
         each = sum(8 if x else 16 for x in real.values()) + 24  # with room for the errors' sums
@@ -105,7 +106,8 @@ def _operators(observables: Any, equation: Equation) -> dict[Any, Operator]:
         )
     if not observables:
         raise ValueError("observables must have at least one operator, as no state is kept")
-    return {key: equation.checked(f"observables[{key!r}]", x) for key, x in observables.items()}
+    named = ((key, f"observables[{key!r}]", x) for key, x in observables.items())
+    return {key: checked(name, as_operator(name, x), equation) for key, name, x in named}
 
 
 def _state(rho: Any, equation: Equation) -> DensityMatrix:
@@ -193,11 +195,11 @@ def trajectories(
     run, tol = _run(times, tol, breaks)
     equation, listed = system._equation, isinstance(observables, list | tuple)
     operators, tops = _operators(observables, equation), top_operators(equation.space)
-    problem = Problem(equation, _state(rho, equation))
+    problem = Problem(equation, _state(rho, equation), tol)
     real = {key: problem.is_hermitian(operator) for key, operator in operators.items()}
     table = _Table(real, count, run.times, len(tops))
     named = [(f"observables[{key!r}]", x) for key, x in operators.items()]
-    job = problem.job([*named, *tops.items()], run, tol, seed)
+    job = problem.job([*named, *tops.items()], run, seed)
 
     try:
         with progress_bar(count, "trajectories", "runs", progress) as bar:

@@ -35,7 +35,7 @@ def shape_rows(rho: DensityMatrix) -> Array:
 
 
 def _eigenvectors(form: Tiled) -> tuple[Array, Iterator[_Kets]]:
-    """An order of the basis in which the matrix is block-diagonal, and each block's eigenvectors."""
+    """An order of the basis in which the matrix is block-diagonal, and its eigenvectors."""
     basis, tiling = form.basis, form.tiling
     joins = scipy.sparse.coo_array(
         (np.ones(len(tiling.kets)), (tiling.kets, tiling.bras)), (len(basis.sizes),) * 2
