@@ -13,6 +13,7 @@ from _timing import at_least, at_most, best_times, heading, peak_memory, row
 
 import fockmap
 from fockmap import DensityMatrix, Lindblad, ProductSpace, SymmetricSpace, local
+from fockmap._support._blas import serial_blas
 
 Job = tuple[Lindblad, DensityMatrix, np.ndarray, list[fockmap.Operator]]
 LOWER, SZ = local.destroy(1), local.spin(1, "z")
@@ -125,7 +126,8 @@ def time_three() -> None:
 
 def time_threads() -> None:
     job = cavity(200)
-    one, two = (seconds(job, 100, threads, repeats=2) for threads in (1, 2))
+    pairs = [(seconds(job, 100, 1), seconds(job, 100, 2)) for _ in range(4)]
+    one, two = np.min(pairs, axis=0)
     row(
         "the cavity job, n = 200, on two threads",
         f"{two:.3g}",
@@ -145,4 +147,5 @@ if __name__ == "__main__":
     seconds(cavity(2), 1)  # loads the modules
     heading("job", "seconds for each run", "")
     for name in sys.argv[1:] or JOBS:
-        (JOBS | {"huge": time_huge})[name]()
+        with serial_blas():
+            (JOBS | {"huge": time_huge})[name]()
