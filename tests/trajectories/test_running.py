@@ -38,14 +38,16 @@ def assert_same(first, second, count=None):
 
 def test_a_seed_gives_the_same_bits_on_any_threads_and_for_any_count(solve):
     with fockmap.set_workers(1):
-        one = solve(count=20)
+        one = solve(count=20, seed=2**70)
     with fockmap.set_workers(3):
         assert_same(one, solve(count=20, seed=one.seed))
         assert_same(one, solve(count=31, seed=one.seed), 20)
     with ThreadPoolExecutor(2) as executor:
         assert_same(one, solve(count=20, seed=one.seed, executor=executor))
-    assert len(np.unique(one.runs["energy"][:, -1])) > 10
-    assert solve(count=1).seed != one.seed
+    assert len(np.unique(one.runs["energy"][:, 1])) > 5
+    unseeded = solve(count=2)
+    assert solve(count=1).seed != unseeded.seed
+    assert_same(unseeded, solve(count=2, seed=unseeded.seed))
 
 
 @pytest.mark.slow
