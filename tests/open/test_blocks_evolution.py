@@ -219,7 +219,7 @@ def test_stiff_rates(n, route, monkeypatch):
     levels = [space.collective(P[i, i]) for i in (1, 2)]
     found = evolve(system, DensityMatrix.product(space, [1, 0, 0]), [0, 1e-7, 2], levels).expect
     assert found[0][2] == pytest.approx(1.995042363 * n / 3, abs=2e-9)
-    assert found[1][1] == pytest.approx(2e-7 * n * (1 - math.exp(-1)), rel=1e-6)
+    assert found[1][1] == pytest.approx(2e-7 * n * (1 - math.exp(-1)), rel=1e-6, abs=0)
 
 
 def test_the_implicit_route_hands_over_when_its_work_is_spent(monkeypatch):
@@ -299,6 +299,16 @@ def test_tiny_values_keep_their_digits(drive):
     found = evolve(system, rho, times, [a.H @ a, a.H @ a.H @ a @ a]).expect
     photons = np.abs(drive * np.expm1(-(2j + 0.5) * times) / (2j + 0.5)) ** 2
     assert_allclose(found, [photons, photons**2], rtol=1e-8)
+
+
+def test_a_weak_pulse_keeps_its_digits():
+    space = SymmetricSpace(1, 4)
+    a = space.collective(np.diag(np.sqrt(np.arange(1, 5)), 1))
+    system = Lindblad([(a + a.H, lambda t: 1e-7 * math.exp(-((t - 6) ** 2)))], [a])
+    rho = DensityMatrix.product(space, np.eye(5)[0])
+    pairs = evolve(system, rho, [0, 12], [a.H @ a.H @ a @ a]).expect[0][1]
+    amplitude = 1e-7 * math.sqrt(math.pi) * math.exp(1 / 16 - 3)
+    assert pairs == pytest.approx(amplitude**4, rel=1e-8, abs=0)
 
 
 def test_bad_input_and_jobs_that_are_too_large(monkeypatch):

@@ -18,6 +18,7 @@ from ._liouvillian import Liouvillian
 from ._part import Part
 
 _REACH, _PRODUCTS = 5.0, 7  # of a step; and the products for each unit of that
+_SMALL = 20_000  # entries: up to here, bounds alone end a series, as its norm hides tiny values
 _LONG, _COSTLY = 20.0, 2e7  # the reach and the nanoseconds of a rest that is worth its own matrices
 
 
@@ -52,7 +53,14 @@ class Drive:
         self._frames = np.array([one.frequencies for one in self.parts])
         _routes.require_span(float(scan.areas[functions] @ self._norms))
         sizes = self._norms + np.abs(self._frames).max(axis=1)
-        given = scan.fit(np.bincount(functions, sizes, len(scan.areas)), course.error / 4)
+        sizes = np.bincount(functions, sizes, len(scan.areas))
+        # A weak pulse is followed as closely as a strong one, so that what it makes has its digits.
+        strengths = scan.areas * sizes * (run.tol is None)
+        gains = 1 / np.where(strengths > 1e-100, np.minimum(strengths, 1), 1)
+        gains[0] = 1
+        self._norms *= gains[functions]
+        self._weight = part.weight * (part.dim > _SMALL and gains.max() < 100)
+        given = scan.fit(sizes * gains, course.error / 4)
         powers = (given.powers[:, :, functions] / np.array(units)).real
         self.pieces = Pieces(given.edges, np.ascontiguousarray(powers, complex))
 
@@ -73,9 +81,7 @@ class Drive:
     def _stepper(self) -> Stepper:
         maps = cast(list[LinearMap], [_Map(one, self._course.is_state) for one in self.parts])
         steps, norms = series(maps, self.pieces.powers.shape[1]), self._norms
-        return Stepper(
-            steps, self.pieces, norms, 0 * norms, self.parts[0].weight, None, 1e-140, _REACH
-        )
+        return Stepper(steps, self.pieces, norms, 0 * norms, self._weight, None, 1e-140, _REACH)
 
     def _moving(
         self, x: Array, first: int, last: int, times: Array, error: float

@@ -7,9 +7,11 @@ import numpy as np
 import scipy.sparse
 
 from ..._engine import Expression, diagonal_matrix, jumps, narrowed
+from ..._engine._sparse import csr
 from ..._support._inputs import Array
 from ..._support._lazy import lazy
 from .._density import Basis
+from .._density._basis import ends_of
 from .._density._measuring import elements
 from .._grading import row_of_each
 
@@ -18,11 +20,13 @@ _POWERS = 24
 
 
 def _square(basis: Basis, rows: Array, columns: Array, values: Array) -> Any:
+    """From distinct entries."""
     if values.dtype.kind == "c" and not values.imag.any():
         values = values.real
-    kept = values != 0
-    entries = values[kept], (rows[kept], columns[kept])
-    return narrowed(scipy.sparse.csr_array(entries, shape=(len(basis),) * 2))
+    kept = np.flatnonzero(values)
+    kept = kept[np.argsort(rows[kept], kind="stable")]
+    ends = ends_of(np.bincount(rows[kept], minlength=len(basis)))
+    return csr(values[kept], columns[kept], ends, len(basis))
 
 
 def zero(basis: Basis) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..._engine import Expression, conserved_charges
+from ..._engine import Charges, Expression, Ordering, conserved_charges
 from ..._spaces import Operator
 from ..._support import _memory
 from ..._support._inputs import Array
@@ -36,6 +36,17 @@ def advising() -> Iterator[None]:
         raise MemoryError(f"{error}; {ADVICE}") from None
 
 
+def _shift(charges: Charges, jump: Any, ordering: Ordering) -> Array:
+    """As `Charges.shift`, but read from one entry where the jump is a matrix."""
+    if isinstance(jump, Expression):
+        return charges.shift(jump, ordering)
+    (matrix, on), zero = jump, np.zeros(len(charges), np.int64)
+    table, entries = charges.table[ordering.starts[on] :], np.flatnonzero(matrix.data)[:1]
+    return charges.reduced(
+        sum((table[matrix.row[k]] - table[matrix.col[k]] for k in entries), zero)
+    )
+
+
 class Liouvillian:
     """With a `start`, it has the states that it reaches, alone or after one of `operators`.
 
@@ -61,7 +72,7 @@ class Liouvillian:
         self.charges = charges = conserved_charges(ordering, terms, jumps)
         shifts = np.zeros((len(jumps), len(charges)), np.int64)
         for shift, jump in zip(shifts, jumps if len(charges) else (), strict=False):
-            shift[:] = charges.shift(jump, ordering)
+            shift[:] = _shift(charges, jump, ordering)
         self._shifts = dict(zip(collective, shifts, strict=False))
         with advising():
             starts = _reach.bases_of(start) if start else []
