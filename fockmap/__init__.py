@@ -47,7 +47,9 @@ _LATER = {
     "eigenstates": "._solvers",
     "evolve": "._solvers",
     "fortran": ".fortran",
+    "measures": ".measures",
     "models": ".models",
+    "plot": ".plot",
     "spectrum": "._solvers",
     "Irrep": "._spaces",
     "shapes": "._spaces",
@@ -58,7 +60,7 @@ _LATER = {
 }
 
 if _TYPE_CHECKING:
-    from . import fortran, models
+    from . import fortran, measures, models, plot
     from ._open import (
         DensityMatrix,
         Lindblad,
@@ -110,7 +112,9 @@ __all__ = [
     "liouvillian_eigenvalues",
     "local",
     "mapping",
+    "measures",
     "models",
+    "plot",
     "rank",
     "ratios",
     "ratiosall",

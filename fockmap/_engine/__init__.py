@@ -34,6 +34,7 @@ from ._stored import stored_multiplier
 from ._symmetry import Charges, conserved_charges, multiplied_out, separate_counts
 from ._two_body import pairwise, two_body
 from ._vanishing import cancelled, conserves, excess, loosened, vanishes
+from ._widening import reached
 
 __all__ = [
     "MOST_CHARGE",
@@ -71,6 +72,7 @@ __all__ = [
     "partitions",
     "pieces",
     "power",
+    "reached",
     "remaining",
     "removed",
     "require_bounded",

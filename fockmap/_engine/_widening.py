@@ -147,3 +147,12 @@ def segments(
             lacking = (_union(need[i + 1 : j], condition.modulus) for need, condition in pairs)
             wide = j > i + 1 and widened(ordering, lacking)
             yield piece[i:j], wide or ordering
+
+
+def reached(ordering: Ordering, expression: Expression, kept: tuple[Condition, ...]) -> Ordering:
+    """With the states too that the expression leads to, if they meet the `kept` conditions."""
+    lacking = [
+        _STAY if one in kept else _negated(Charges(one).shifts(expression), one.modulus)
+        for one in ordering.conditions
+    ]
+    return widened(ordering, lacking)

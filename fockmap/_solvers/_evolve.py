@@ -36,6 +36,19 @@ class Evolution:
     state: Any
     states: Any = None
 
+    def __repr__(self) -> str:
+        times, state = self.times, self.state
+        parts = [f"{len(times):,} time{'s' * (len(times) != 1)} from {times[0]:g} to {times[-1]:g}"]
+        if isinstance(self.expect, Mapping):
+            parts.append(f"expect {brief(list(self.expect))}" if self.expect else "no observables")
+        else:
+            parts.append(f"{len(self.expect)} observable{'s' * (len(self.expect) != 1)}")
+        last = f"of shape {state.shape}" if isinstance(state, np.ndarray) else repr(state)
+        parts.append(
+            f"{'last state' if self.states is None else 'all states kept, the last'} {last}"
+        )
+        return f"<Evolution at {'; '.join(parts)}>"
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Evolution, (self.times, self.expect, self.state, self.states)
 

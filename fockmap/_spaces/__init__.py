@@ -6,7 +6,7 @@ This layer checks what users give and turns it into the engine's orderings and e
 from ._amplitudes import factor_state, product_amplitudes, product_logs, unit
 from ._charges import condition as charge_condition
 from ._charges import per_level
-from ._cutoffs import top_operators, warn_of_cutoffs
+from ._cutoffs import TOP_WEIGHT_LIMIT, top_operators, warn_of_cutoffs
 from ._factors import Irrep, ProductSpace, SymmetricSpace
 from ._full_space import size as full_size
 from ._operator import Operator, as_operator
@@ -19,6 +19,7 @@ from ._space import Cutoffs, Space, common_space
 from ._spaces import Sector, WholeSpace
 
 __all__ = [
+    "TOP_WEIGHT_LIMIT",
     "Cutoffs",
     "Irrep",
     "Operator",

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
+
+import numpy as np
 
 from .. import _engine
 from .._engine import Ordering, Shape, Stack
@@ -17,6 +20,12 @@ from ._spaces import WholeSpace, stored_cutoffs
 def _require_countable(n: int, m: int, rows: int = 1) -> None:
     if (min(n, m * rows) + rows * rows) * (n + m).bit_length() > 1 << 21:
         raise OverflowError(f"n={brief(n)} and m={brief(m)} give far too many states to count")
+
+
+def _count(number: int, one: str, many: str) -> str:
+    if number >= 10**20:
+        return f"about 10^{math.log10(number):.0f} {many}"
+    return f"{number:,} {one if number == 1 else many}"
 
 
 class _Factor(WholeSpace):
@@ -175,6 +184,17 @@ class Irrep(_Factor):
 
     def __repr__(self) -> str:
         return f"Irrep({self._shape}, {self.m})"
+
+    def __str__(self) -> str:
+        shape, spin = self._shape, ""
+        if self.m == 1:
+            twice = self.shape[0] - self.shape[1]
+            spin = f"total spin {f'{twice}/2' if twice % 2 else twice // 2}, "
+        # The exact number of copies may have millions of digits.
+        digits = float(_engine.log_multiplicities(np.array([shape or (0,)]))[0]) / math.log(10)
+        copies = _count(self.multiplicity, "copy", "copies") if digits < 12 else ""
+        copies = copies or f"about 10^{digits:.0f} copies"
+        return f"{self!r}: {spin}{_count(self.dim, 'state', 'states')}, {copies} in the full space"
 
 
 @public()

@@ -36,6 +36,12 @@ from ._single import Single
 from ._storing import Parts
 from ._tiled import Tiled, summed
 
+_LISTED = 5  # shapes in a summary
+
+
+def _short(shape: tuple[int, ...]) -> str:
+    return brief(tuple(filter(None, shape)))
+
 
 def _as_space(value: object) -> Space:
     if not isinstance(value, Space):
@@ -180,6 +186,16 @@ class DensityMatrix(Rebuilt):
         held = str(form) if count == 1 else f"a mixture of {count} states"
         held += f", with trace {trace:.6g}" * (abs(trace - 1) > SLACK)
         return f"<DensityMatrix on {self._space!r}: {held}>"
+
+    def __str__(self) -> str:
+        """With its likeliest shapes, unless a product's blocks would have to be found for that."""
+        if any(isinstance(form, Product) and not form.is_pure for _, form in self._parts):
+            return repr(self)
+        found = sorted(self.probabilities().items(), key=lambda item: -item[1])
+        lines = [f"{' x '.join(map(_short, shapes))}: {p:.4g}" for shapes, p in found[:_LISTED]]
+        if rest := found[_LISTED:]:
+            lines.append(f"{len(rest):,} more: {math.fsum(p for _, p in rest):.4g}")
+        return f"{self!r}\nprobability of each shape:\n  " + "\n  ".join(lines)
 
     @property
     def _trace(self) -> float:

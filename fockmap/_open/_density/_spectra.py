@@ -146,3 +146,20 @@ def fidelity(first: Tiled, second: Tiled) -> float:
 
     in_batches(tiling.heights, np.arange(len(parts)), work)
     return float(parts.sum())
+
+
+def decomposed(rho: Tiled) -> tuple[Array, Tiled]:
+    """An eigenvalue for each position of a basis, and their vectors in the columns of its tiles.
+
+    Each group has one tile, in their order. Eigenvalues at the level of rounding are 0.
+    """
+    tiling = Tiling.diagonal(_apart(rho.tiling).basis)
+    data, weights = rho.into(tiling), np.zeros(len(tiling.basis))
+
+    def work(tiles: Array, size: int) -> None:
+        values, states = diagonalised(_batch(tiling, data, tiles, size), True)
+        weights[tiling.basis.members(tiles)] = _above_rounding(values).ravel()
+        data[tiling.offsets[tiles, None] + np.arange(size * size)] = states.reshape(len(tiles), -1)
+
+    in_batches(tiling.heights, np.arange(len(tiling.kets)), work)
+    return weights, Tiled(tiling, data)

@@ -1,0 +1,6 @@
+from fockmap._support._inputs import Array
+
+def project(diagonals: Array, sizes: Array, q: int, start: int, stop: int, out: Array) -> None: ...
+def harmonics(
+    multipoles: Array, q: int, drops: Array, signs: Array, logs: Array, out: Array
+) -> None: ...
