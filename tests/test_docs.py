@@ -7,6 +7,7 @@ equivalents.
 """
 
 import doctest
+import importlib.util
 import os
 import re
 import shutil
@@ -65,6 +66,8 @@ def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
     names = {}
     for language, text in blocks(page):
+        if "qutip" in text and not importlib.util.find_spec("qutip"):
+            continue  # it has no wheel for some platforms
         if language == "console":
             run_console(text)
         elif text.startswith(">>>"):

@@ -40,7 +40,7 @@ def sphere(values: Any, theta: Any, phi: Any, ax: Any = None) -> Any:
     """Draw a function on the sphere as a map, with the north pole (theta = 0) at the top.
 
     If some values are negative, beyond 1e-7 of the largest, the scale runs from blue through white
-    at zero to red. Otherwise it runs from white at zero to red.
+    at zero to red. Otherwise it runs from pale at zero to dark red.
 
     Args:
         values: A real array of shape `(len(theta), len(phi))`, as from `measures.wigner`.

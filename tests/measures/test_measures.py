@@ -152,6 +152,15 @@ def test_fisher_information_of_a_dephased_ghz_state(n, coherence):
     assert measures.fisher_information(space.collective(SX), rho) == pytest.approx(n, rel=1e-12)
 
 
+def test_a_ghz_state_under_local_dephasing():
+    n, g, times = 30, 0.02, np.array([0, 0.5, 3])
+    space, rho = dephased_ghz(n, 1)
+    Jz = space.collective(SZ)
+    system = fockmap.Lindblad(Jz, local_jumps=[math.sqrt(2 * g) * SZ])
+    result = fockmap.evolve(system, rho, times, [lambda x: measures.fisher_information(Jz, x)])
+    assert result.expect[0] == pytest.approx(n**2 * np.exp(-2 * n * g * times), rel=1e-8)
+
+
 @pytest.mark.parametrize("axis", ["z", "x"])
 def test_fisher_information_of_thermal_states_with_large_tiles(axis):
     """They are products, whose blocks have eigenvalues from 1 down to far below rounding."""
