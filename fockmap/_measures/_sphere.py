@@ -4,8 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy.fft
 
-from .._open._density import Ket, Tiled
+from .._open._density import Ket, Product, Single
+from .._open._density._reducing import Form
 from .._spaces import Space
 from .._support import _inputs, _memory
 from .._support._blas import serial_blas
@@ -16,7 +18,8 @@ from ._spins import Entries, entries_of
 from ._states import as_space, as_state, built, one_factor
 
 _ORDERS = 256  # at a time
-_Parts = list[tuple[float, Ket | Tiled]]
+_Parts = list[tuple[float, Form]]
+_Harmonics = Callable[[Entries, Array, Array], Array]
 
 
 def _checked(
@@ -30,14 +33,15 @@ def _checked(
     theta, phi = _inputs.reals("theta", theta), _inputs.reals("phi", phi)
     _memory.require(48 * len(theta) * len(phi), f"a grid of {len(theta):,} x {len(phi):,} points")
     rho = as_state(space, state)
-    return [(weight, built(one_factor(form, on, n))) for weight, form in rho._parts], theta, phi
+    forms = ((weight, one_factor(form, on, n)) for weight, form in rho._parts)
+    parts = [(w, x.built if isinstance(x, Product) and x.is_pure else x) for w, x in forms]
+    return parts, theta, phi
 
 
-def _summed(
-    harmonics: Callable[[Entries, Array, Array], Array], parts: _Parts, theta: Array, phi: Array
-) -> Array:
+def _fourier(harmonics: _Harmonics, parts: _Parts, theta: Array, phi: Array) -> Array:
     """The sum over all q, of which each negative one is the conjugate of a positive one."""
-    entries, values = entries_of(parts), np.zeros((len(theta), len(phi)))
+    entries = entries_of([(weight, built(form)) for weight, form in parts])
+    values = np.zeros((len(theta), len(phi)))
     if not len(entries.q):  # parts of no weight
         return values
     orders = entries.q[np.diff(entries.q, prepend=-1) != 0]
@@ -49,6 +53,37 @@ def _summed(
         part = slice(start, start + _ORDERS)
         values += (series[part].T @ np.exp(1j * np.outer(orders[part], phi))).real
     return values
+
+
+def _around_its_axis(harmonics: _Harmonics, product: Product, theta: Array, phi: Array) -> Array:
+    """A product of mixed spins is diagonal along its mean spin, and there its blocks are cheap.
+
+    Its function is a polynomial of degree n in the cosine of the angle from that direction.
+    """
+    (single,), ((n, _),) = product.singles, product.ordering.factors
+    r, diagonal = single.values, Single("diagonal", single.weights[::-1])
+    upright: _Parts = [(1.0, Product(product.ordering, (diagonal,), product.dephasing))]
+    across, z = 2 * complex(r[0, 1]), (r[1, 1] - r[0, 0]).real  # x + iy, and z
+    cosines = np.outer(np.sin(theta), (across * np.exp(-1j * phi)).real)
+    cosines = ((cosines + z * np.cos(theta)[:, None]) / np.hypot(abs(across), z)).clip(-1, 1)
+    few = cosines.size <= n + 1
+    angles = np.arccos(cosines.ravel()) if few else np.pi * (np.arange(n + 1) + 0.5) / (n + 1)
+    values = _fourier(harmonics, upright, angles, np.zeros(1))[:, 0]
+    if few:
+        return values.reshape(cosines.shape)
+    series = scipy.fft.dct(values) / (n + 1)
+    series[0] /= 2
+    return np.asarray(np.polynomial.chebyshev.chebval(cosines, series))
+
+
+def _summed(harmonics: _Harmonics, parts: _Parts, theta: Array, phi: Array) -> Array:
+    values, others = np.zeros((len(theta), len(phi))), []
+    for weight, form in parts:
+        if isinstance(form, Product) and form.is_plain and form.singles[0].kind == "matrix":
+            values += weight * _around_its_axis(harmonics, form, theta, phi)
+        else:
+            others.append((weight, form))
+    return values + _fourier(harmonics, others, theta, phi) if others else values
 
 
 @public("fockmap.measures")
@@ -123,5 +158,8 @@ def wigner(space: Space, state: Any, theta: Any, phi: Any, *, on: int | None = N
         MemoryError: The work would not fit in memory.
     """
     parts, theta, phi = _checked(space, state, theta, phi, on)
+    for _, form in parts:
+        if isinstance(form, Ket):
+            _wigner.require_time(form)
     with serial_blas():
         return _summed(_wigner.harmonics, parts, theta, phi)

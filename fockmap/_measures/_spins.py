@@ -45,7 +45,9 @@ def spin_populations(rho: DensityMatrix, on: int) -> tuple[Array, Array, Array]:
 
 def _without_tails(ket: Ket) -> Ket:
     psi = np.where(np.abs(ket.psi) > NEGLIGIBLE, ket.psi, 0)
-    return Ket(ket.ordering, psi, ket.dephasing, ket.states)
+    shorter = Ket(ket.ordering, psi, ket.dephasing, ket.states)
+    require_entries((shorter.basis.sizes**2.0).sum(), 116)
+    return shorter
 
 
 def entries_of(parts: list[tuple[float, Ket | Tiled]]) -> Entries:

@@ -5,12 +5,29 @@ import math
 import numpy as np
 
 from .._kernels.sphere import multipoles as _kernels
+from .._open._density import Ket
 from .._support._inputs import Array
 from .._support._stirling import stirling_rest
 from .._support._threads import run_chunks
-from ._spins import Entries
+from ._spins import NEGLIGIBLE, Entries, spins_of
 
 _MOST_STEPS, _AT_A_TIME = 2e12, 1 << 26  # of the recurrences: about an hour, and 0.2 s
+
+
+def _require_steps(steps: float) -> None:
+    if steps > _MOST_STEPS:
+        raise ValueError(
+            f"this Wigner function needs at least {steps:.1g} steps, and the limit is "
+            f"{_MOST_STEPS:.1g}, about an hour; husimi is much quicker"
+        )
+
+
+def require_time(ket: Ket) -> None:
+    """Before its entries are listed: each amplitude has its own distance q from the largest."""
+    (twice_j, level), sizes = spins_of(ket.basis), np.abs(ket.amplitudes)
+    top, group = sizes.argmax(), ket.basis.group
+    kept = (sizes * sizes[top] > NEGLIGIBLE) & (group == group[top]) & (level >= level[top])
+    _require_steps(((twice_j + 1.0 - (level - level[top]))[kept] ** 2).sum() / 2)
 
 
 def _multipoles(own: Entries, q: int) -> Array:
@@ -38,11 +55,7 @@ def harmonics(entries: Entries, orders: Array, theta: Array) -> Array:
     """The coefficient of exp(i q phi), for each q in `orders` and each theta."""
     firsts = (np.diff(entries.q, prepend=-1) != 0) | (np.diff(entries.twice_j, prepend=-1) != 0)
     steps = ((entries.twice_j[firsts] + 1.0 - entries.q[firsts]) ** 2).sum() / 2
-    if steps > _MOST_STEPS:
-        raise ValueError(
-            f"this Wigner function needs {steps:.1g} steps, and the limit is {_MOST_STEPS:.1g}; "
-            "husimi is quick at any n"
-        )
+    _require_steps(steps)
     drops = 2 * np.minimum(np.sin(theta / 2) ** 2, np.cos(theta / 2) ** 2)
     signs = np.where(np.cos(theta) < 0, -1.0, 1.0)
     log_sines = np.log(np.maximum(np.abs(np.sin(theta)), 1e-300))

@@ -105,9 +105,10 @@ def test_the_husimi_function_of_a_million():
 
 
 def test_a_wigner_function_of_hours_is_refused():
-    space = SymmetricSpace(10**7, 1)
-    with pytest.raises(ValueError, match="husimi is quick"):
-        measures.wigner(space, DensityMatrix.product(space, [0, 1]), [0], [0])
+    for n, single in ((10**7, np.diag([1e-9, 1 - 1e-9])), (10**6, [1, 1])):
+        space = SymmetricSpace(n, 1)
+        with pytest.raises(ValueError, match="husimi is much quicker"):
+            measures.wigner(space, DensityMatrix.product(space, single), [0], [0])
 
 
 def test_the_fringes_of_a_ghz_state():
@@ -160,9 +161,19 @@ def test_a_state_of_many_total_spins_is_normalised(n):
         assert 2 * math.pi * weights @ values == pytest.approx(1, rel=1e-10)
 
 
+def test_a_mixed_product_needs_no_coherent_blocks():
+    single = mixed(np.random.default_rng(1), 2)
+    space = SymmetricSpace(20, 1)
+    rho = DensityMatrix.product(space, single)
+    for function in (measures.husimi, measures.wigner):
+        for phi in (PHI, np.r_[PHI, 2]):  # fewer points than the degree, and more
+            expected = function(space, DensityMatrix._of(space, rho._tiled), THETA, phi)
+            assert_allclose(function(space, rho, THETA, phi), expected, atol=1e-13)
+
+
 def test_the_same_bits_on_any_number_of_threads():
     space = SymmetricSpace(70, 1)
-    rho = DensityMatrix.product(space, mixed(np.random.default_rng(0), 2))
+    rho = DensityMatrix.product(space, mixed(np.random.default_rng(0), 2)).dephased([0, 1], 2)
     found = []
     for count in (1, 3):
         with fockmap.set_workers(count):
