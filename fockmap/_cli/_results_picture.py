@@ -84,7 +84,7 @@ def _draw_grid(figure: "Figure", record: dict[str, Any]) -> None:
         axes.set(xlabel=grid["names"][0], ylabel=grid["names"][1])
         states = 2 if name == "gap" else 1
         x, y = grid["values"].values()
-        _mark(axes, x, y, low[:, :states].any(axis=1), markersize=size)
+        _mark(axes, x, y, low[:, :states].sum(axis=1) > 0, markersize=size)
         for axis, planned in zip((axes.xaxis, axes.yaxis), grid["planned"].values(), strict=True):
             _whole_ticks(axis, planned)
 

@@ -8,7 +8,7 @@ import fockmap
 from fockmap import DensityMatrix, Irrep, Lindblad, local
 
 qutip = pytest.importorskip("qutip")
-piqs = pytest.importorskip("qutip.piqs")
+piqs = qutip.piqs
 N = 5
 SPINS = fockmap.SymmetricSpace(N, 1)
 
@@ -27,6 +27,7 @@ def test_states():
     assert_allclose(pairs[1][1].toarray()[::-1, ::-1], full, atol=1e-14)
 
 
+@pytest.mark.slow
 def test_rates_blocks_and_correlations():
     single = dict(
         emission=local.spin(1, "-"), pumping=local.spin(1, "+"), dephasing=local.spin(1, "z")

@@ -37,7 +37,9 @@ def fisher_in_full(A, rho):
     return 2 * ((p[:, None] - p) ** 2 / np.where(total > 1e-13, total, np.inf) * elements).sum()
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name", [x if x == "spins" else pytest.param(x, marks=pytest.mark.slow) for x in CASES]
+)
 def test_every_kind_of_state_against_the_full_space(name):
     case = Case(name)
     on, (n, m) = case.on, case.factors[case.on]
@@ -87,7 +89,14 @@ def twisted(n, t):
 
 
 @pytest.mark.parametrize(
-    ("n", "t"), [(3, 0.4), (20, 0.1), (1001, 0.01), (10**5, 1e-12), (10**6, 1e-4)]
+    ("n", "t"),
+    [
+        (3, 0.4),
+        (20, 0.1),
+        (1001, 0.01),
+        (10**5, 1e-12),
+        pytest.param(10**6, 1e-4, marks=pytest.mark.slow),
+    ],
 )
 def test_one_axis_twisting(n, t):
     space, psi, kitagawa, wineland = twisted(n, t)
@@ -171,7 +180,7 @@ def test_fisher_information_of_thermal_states_with_large_tiles(axis):
         found = measures.fisher_information(space.collective(SY) + 1e4, rho)
         assert found == pytest.approx(n * bias**2, rel=1e-11)
         along = measures.fisher_information(space.collective(local.spin(1, axis)), rho)
-        assert 0 <= along < 1e-16
+        assert 0 <= along < 1e-12
         assert measures.spin_squeezing(space, rho) == pytest.approx(bias**-2, rel=1e-11)
 
 

@@ -38,7 +38,9 @@ def in_full_space(name, J, rho):
     return np.einsum("abij,sji->sab", kernels, rho).real
 
 
-@pytest.mark.parametrize("name", ["spins", "a cavity and spins"])
+@pytest.mark.parametrize(
+    "name", ["spins", pytest.param("a cavity and spins", marks=pytest.mark.slow)]
+)
 def test_every_kind_of_state_against_the_full_space(name):
     case = Case(name)
     J = [case.full.collective(local.spin(1, axis), case.on) for axis in "xyz"]
@@ -76,7 +78,9 @@ def coherent(name, n, cosines):
     return np.polynomial.legendre.legval(cosines, (2 * k + 1) * weights) / (4 * math.pi)
 
 
-@pytest.mark.parametrize(("n", "polar"), [(151, 1.0), (2000, 0.0), (2000, 0.2)])
+@pytest.mark.parametrize(
+    ("n", "polar"), [(151, 1.0), (2000, 0.0), pytest.param(2000, 0.2, marks=pytest.mark.slow)]
+)
 def test_a_coherent_state_in_closed_form(n, polar):
     space = SymmetricSpace(n, 1)
     psi = space.product_state([math.sin(polar / 2) * np.exp(0.7j), math.cos(polar / 2)])
