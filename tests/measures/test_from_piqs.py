@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.integrate
 from numpy.testing import assert_allclose
 
 import fockmap
@@ -37,7 +38,8 @@ def test_rates_blocks_and_correlations():
     jumps = [rates[name] ** 0.5 * x for name, x in matrices.items()]
     system = Lindblad(SPINS.collective(local.spin(1, "y")), jumps[3:], jumps[:3])
     L = piqs.Dicke(N, piqs.jspin(N, "y"), **rates).liouvillian()
-    ours, theirs = fockmap.steady_state(system), qutip.steadystate(L)
+    ours = fockmap.steady_state(system)
+    theirs = qutip.mesolve(L, piqs.ground(N), [0, 40], options={"nsteps": 10**5}).states[-1]
 
     for shape, block in zip(fockmap.shapes(N, 1), piqs.dicke_blocks(theirs), strict=True):
         assert_allclose(ours.block(shape)[::-1, ::-1], block, atol=1e-6)
@@ -54,5 +56,8 @@ def test_rates_blocks_and_correlations():
     expected = qutip.correlation_3op_1t(L, theirs, delays, [], a, b, c)
     assert_allclose(fockmap.correlation(system, ours, delays, B, C, A), expected, atol=1e-4)
     values, coherent = fockmap.emission_spectrum(system, C, [-1, 2])
-    assert_allclose(values, qutip.spectrum(L, np.array([-1.0, 2.0]), [], a, c), atol=1e-4)
+    delays = np.linspace(0, 25, 2501)
+    connected = qutip.correlation_2op_1t(L, theirs, delays, [], a, c) - coherent
+    waves = np.exp(-1j * np.outer([-1, 2], delays))
+    assert_allclose(values, 2 * scipy.integrate.simpson(waves * connected, x=delays).real, atol=1e-3)
     assert coherent == pytest.approx(abs(qutip.expect(c, theirs)) ** 2, abs=1e-5)
