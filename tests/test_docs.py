@@ -64,7 +64,9 @@ def marked(page):
     return pytest.param(page, marks=[pytest.mark.slow] * (page.name == "gallery.md"))
 
 
-@pytest.mark.parametrize("page", [marked(p) for p in PAGES if blocks(p)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [marked(p) for p in PAGES if blocks(p)], ids=lambda page: page.name
+)
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")

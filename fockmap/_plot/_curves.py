@@ -22,14 +22,11 @@ def _curves(name: str, values: Array, error: Array | None) -> Iterator[tuple[str
     if values.ndim == 2:
         for i, column in enumerate(values.T):
             yield from _curves(f"{name}[{i}]", column, None if error is None else error[:, i])
-    elif np.abs(values.imag).max() <= _ROUNDING * np.abs(values).max():
-        yield name, values.real, None if error is None else error.real
-    elif values.dtype.kind != "c":  # it holds NaN
-        yield name, values, error
+    elif np.isrealobj(values) or np.abs(values.imag).max() <= _ROUNDING * np.abs(values).max():
+        yield name, values.real, error
     else:
-        yield f"Re {name}", values.real, None if error is None else error.real
-        pair = error is not None and error.dtype.kind == "c"
-        yield f"Im {name}", values.imag, error.imag if error is not None and pair else error
+        yield f"Re {name}", values.real, error  # that of the complex mean, which bounds both
+        yield f"Im {name}", values.imag, error
 
 
 @public("fockmap.plot")

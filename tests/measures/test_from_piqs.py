@@ -59,5 +59,7 @@ def test_rates_blocks_and_correlations():
     delays = np.linspace(0, 25, 2501)
     connected = qutip.correlation_2op_1t(L, theirs, delays, [], a, c) - coherent
     waves = np.exp(-1j * np.outer([-1, 2], delays))
-    assert_allclose(values, 2 * scipy.integrate.simpson(waves * connected, x=delays).real, atol=1e-3)
+    assert_allclose(
+        values, 2 * scipy.integrate.simpson(waves * connected, x=delays).real, atol=1e-3
+    )
     assert coherent == pytest.approx(abs(qutip.expect(c, theirs)) ** 2, abs=1e-5)

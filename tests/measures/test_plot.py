@@ -2,7 +2,6 @@
 
 import math
 import sys
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -99,11 +98,17 @@ def test_curves_of_an_evolution(ax):
     assert not ax.collections
 
 
-def test_a_band_of_one_standard_error(ax):
-    result = SimpleNamespace(times=[0, 1], expect=[np.array([1, 2])], error=[np.array([0, 0.5])])
+def test_trajectories_have_a_band_of_one_standard_error(ax):
+    system = fockmap.Lindblad(JZ, local_jumps=[local.spin(1, "-")])
+    rho, up = DensityMatrix.product(SPINS, [1, 1]), SPINS.collective(local.spin(1, "+"))
+    result = fockmap.trajectories(system, rho, [0, 1], [JZ, up], count=10, seed=1)
     plot.expectations(result, ax)
-    corners = {tuple(x) for x in ax.collections[0].get_paths()[0].vertices.tolist()}
-    assert corners == {(0, 1), (1, 1.5), (1, 2.5)}
+    means = result.expect[0][1], result.expect[1][1].real, result.expect[1][1].imag
+    for band, mean, i in zip(ax.collections, means, (0, 1, 1), strict=True):
+        ends = sorted({y for x, y in band.get_paths()[0].vertices.tolist() if x == 1})
+        assert ends == pytest.approx([mean - result.error[i][1], mean + result.error[i][1]])
+    alone = fockmap.trajectories(system, rho, [0, 1], [JZ], count=1, seed=1)
+    assert np.isfinite(plot.expectations(alone, ax).get_ylim()).all()
 
 
 def test_bad_input(ax, monkeypatch):
