@@ -19,8 +19,13 @@ from ._forks import in_child
 
 P = ParamSpec("P")
 T = TypeVar("T")
-_running: set[Future[Any]] = set()
+_running: dict[Future[Any], object] = {}  # with the dict in which extensions keep a thread's data
 in_child(_running.clear)
+
+
+def _thread_data() -> object:
+    address = ctypes.PYFUNCTYPE(ctypes.c_void_p)(("PyThreadState_GetDict", ctypes.pythonapi))()
+    return ctypes.cast(address, ctypes.py_object).value
 
 
 def interruptible(call: Callable[P, T], *arguments: P.args, **keywords: P.kwargs) -> T:
@@ -43,12 +48,12 @@ def on_own_thread(call: Callable[[], T], afterwards: Callable[[], object] = lamb
             return call()
 
     def work() -> None:
-        _running.add(outcome)
         try:
+            _running[outcome] = _thread_data()
             outcome.set_result(serial())
         except BaseException as error:
             outcome.set_exception(error)
-        _running.discard(outcome)
+        _running.pop(outcome, None)
         afterwards()
 
     context = contextvars.copy_context()
@@ -64,6 +69,9 @@ def on_own_thread(call: Callable[[], T], afterwards: Callable[[], object] = lamb
 @atexit.register
 def _leave_safely() -> None:
     """At exit, OpenBLAS frees its buffers, and a call that still runs would crash the process."""
+    # SuperLU keeps its memory in the thread's data, so Python must not free that either.
+    for data in _running.copy().values():
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(data))
     unfinished = [outcome for outcome in _running.copy() if not outcome.done()]
     if not unfinished or os.name == "nt":  # Windows stops all threads first
         return

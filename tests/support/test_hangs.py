@@ -183,6 +183,23 @@ def test_ctrl_c_in_a_dense_diagonalisation():
     assert python(program, 7) == ["1"]
 
 
+@posix
+def test_a_clean_exit_after_ctrl_c_in_a_sparse_factorisation():
+    program = """
+    import scipy.sparse as sparse, scipy.sparse.linalg
+    from fockmap._support import _linalg
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    chain = sparse.diags([1.0, 3.0, 1.0], [-1, 0, 1], (40, 40))
+    cube = sparse.kronsum(sparse.kronsum(chain, chain), chain, "csc")
+    threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+    try:
+        _linalg.SparseLU(cube)
+    except KeyboardInterrupt:
+        print("stopped")
+    """
+    assert python(program) == ["stopped"]
+
+
 @pytest.mark.parametrize("n", [1, 7, _linalg._QUICK + 1])
 @pytest.mark.parametrize("phase", [1, 1j])
 def test_eigh_of_a_chain(n, phase):
