@@ -26,6 +26,7 @@ def correlation(
     C: Operator | None = None,
     *,
     tol: float | None = None,
+    breaks: Any = (),
     progress: bool = False,
 ) -> Array:
     r"""The correlation $\langle C(0) A(\tau) B(0) \rangle$ between two times.
@@ -38,14 +39,19 @@ def correlation(
     `A = a.H @ a`, `B = a` and `C = a.H`, it is $g^{(2)}(\tau)$ times the square of the intensity.
 
     Args:
-        system: The equation. If it depends on time, `rho` is its state at t = 0.
+        system: The equation. If it depends on time, `rho` is its state at t = 0. Samples are
+            at the delays, which must then ascend from 0.
         rho: The state at the delay 0, such as the steady state.
-        delays: The delays $\tau$, in ascending order. None may be negative.
+        delays: The delays $\tau$, in any order. None may be negative, but in a steady state
+            $\langle B^\dagger(-\tau) B(0) \rangle$ is the conjugate of the value at $\tau$.
         A: The `Operator` that is measured after the delay.
         B: The `Operator` that acts on the state from the left.
         C: The `Operator` that acts on it from the right. By default there is none.
         tol: The error allowed in the trace norm, relative to that of $B \rho C$, however small
-            that is. The default is 1e-9.
+            that is. The default is 1e-9. A correlation that has decayed below this may have no
+            digits left.
+        breaks: The times at which the equation's functions jump or have a kink, as for `evolve`.
+            They reveal a pulse that is shorter than 1/5000 of the longest delay.
         progress: Whether to show a bar on standard error.
 
     Returns:
@@ -53,13 +59,15 @@ def correlation(
 
     Raises:
         TypeError: An argument has the wrong type.
-        ValueError: The delays are negative or out of order, H is not Hermitian, or the state or an
-            operator belongs to another space.
+        ValueError: A delay is negative, H is not Hermitian, the state or an operator belongs to
+            another space, or B or C leads out of the sector in which H acts. A cap may remove up
+            to 1e-4 of the weight.
         ConvergenceError: The accuracy cannot be reached.
         MemoryError: The blocks would not fit in memory.
 
     Warns:
-        CutoffWarning: `rho` reaches the top level of a model's truncated mode.
+        CutoffWarning: `rho`, or $B \rho C$ at a delay, reaches the top level of a model's
+            truncated mode.
         RuntimeWarning: The job may take hours.
     """
     if not isinstance(system, Lindblad):
@@ -68,18 +76,26 @@ def correlation(
     rho, delays = require_state("rho", rho, equation.space), _inputs.reals("delays", delays)
     if delays.min() < 0:
         raise ValueError(f"delays must not be negative, but one is {delays.min():g}")
-    if (delays[1:] < delays[:-1]).any():
-        raise ValueError("delays must be in ascending order")
+    given = [*equation.H.functions, *(channel.amplitude for channel in equation.varying)]
+    if not all(map(callable, given)) and (delays[0] or (delays[1:] < delays[:-1]).any()):
+        raise ValueError(
+            "the equation has samples, so delays must be their times, ascending from 0; "
+            "for other delays, give an interpolant such as scipy.interpolate.CubicSpline"
+        )
+    breaks = _inputs.array("breaks", breaks)
+    breaks = _inputs.reals("breaks", breaks) if breaks.size else np.empty(0)
     A, B = (checked(name, as_operator(name, x), equation) for name, x in (("A", A), ("B", B)))
     C = None if C is None else checked("C", as_operator("C", C), equation)
     tol = None if tol is None else _inputs.real("tol", tol, positive=True)
     if tol is not None and tol >= 1:
         raise ValueError(f"tol is relative to the norm of B rho C, so must be below 1, not {tol:g}")
-    times = np.r_[0.0, delays] if delays[0] else delays
+    order = np.argsort(delays, kind="stable")
+    times = np.r_[0.0, delays[order]] if delays.min() else delays[order]
     with progress_bar(100, "correlation", "%", flag("progress", progress)) as bar:
 
         def advance(elapsed: float) -> None:
             if progress:
-                bar.update(max(int(100 * (elapsed / times[-1])) - bar.n, 0))
+                bar.update(max(int(100 * (elapsed / (times[-1] or 1.0))) - bar.n, 0))
 
-        return correlate(equation, rho, Run(times, tol, advance=advance), A, B, C)[-len(delays) :]
+        values = correlate(equation, rho, Run(times, tol, breaks=breaks, advance=advance), A, B, C)
+    return values[-len(delays) :][np.argsort(order)]

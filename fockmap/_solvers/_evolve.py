@@ -76,10 +76,10 @@ def _on_a_copy(function: Meter) -> Meter:
     return lambda state: function(state.copy() if isinstance(state, np.ndarray) else state)
 
 
-def _room_for(count: int, state: Any) -> Any:
+def _room_for(count: int, state: Any, system: System) -> Any:
+    _memory.require(count * system._bytes(state), f"keep_states at {count} times")
     if not isinstance(state, np.ndarray):
         return [None] * count
-    _memory.require(count * state.nbytes, f"keep_states at {count} times")
     return np.empty((count, *state.shape), state.dtype)
 
 
@@ -108,10 +108,12 @@ def evolve(
             then solved instead. Each f is a function of t, one of SciPy's interpolants, or an
             array of samples at `times`, which a cubic spline joins.
         state: The state at `times[0]`, or a block with states in its columns. It is not normalised.
+            For a `Lindblad` system it is a `DensityMatrix`, and so are the states that result.
         times: The times at which to measure, in ascending order.
         observables: A dict or a list of `Operator`s, or of functions of the state.
         tol: The error allowed over the whole run, relative to the state's norm, or to the trace
-            norm of a density matrix. By default it is close to rounding.
+            norm of a density matrix. By default it is close to rounding, and 1e-9 for a
+            `DensityMatrix`.
         hermitian: If False, H may be any operator, and the norm may change. `-1j * H` then evolves
             in imaginary time.
         keep_states: Whether to keep the state at every time.
@@ -124,11 +126,16 @@ def evolve(
         The observables at each time, the last state, and all states if they were asked for.
 
     Raises:
-        ValueError: H is not Hermitian, samples do not match `times`, or the run is beyond a limit
-            on its length.
+        TypeError: An argument has the wrong type.
+        ValueError: H is not Hermitian, the state belongs to another space, samples do not match
+            `times`, or the run is beyond a limit on its length.
         ConvergenceError: The accuracy cannot be reached.
         OverflowError: The state or a value is too large for float64.
         MemoryError: The work vectors or the kept states would not fit in memory.
+
+    Warns:
+        CutoffWarning: The state reaches the top level of a model's truncated mode.
+        RuntimeWarning: A job with a `DensityMatrix` may take hours.
     """
     times = _inputs.reals("times", times)
     if (times[1:] < times[:-1]).any():
@@ -143,6 +150,8 @@ def evolve(
     breaks = _inputs.reals("breaks", breaks) if breaks.size else np.empty(0)
     hermitian, keep_states = flag("hermitian", hermitian), flag("keep_states", keep_states)
     progress = flag("progress", progress)
+    if not isinstance(H, Solvable) and type(state).__name__ == "DensityMatrix":
+        raise TypeError("to evolve a DensityMatrix, give fockmap.Lindblad(H) in place of H")
     system = H._for(state) if isinstance(H, Solvable) else Closed(H)
     meters = _meters({} if observables is None else observables, system)
 
@@ -160,7 +169,7 @@ def evolve(
             run = Run(times, tol, hermitian, max_step, breaks, advance)
             for i, last in enumerate(system._steps(state, run)):
                 if keep_states:
-                    kept = _room_for(len(times), last) if kept is None else kept
+                    kept = _room_for(len(times), last, system) if kept is None else kept
                     kept[i] = last
                 for key, meter in meters.items():
                     values[key].append(meter(last))

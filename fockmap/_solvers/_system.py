@@ -35,6 +35,10 @@ class System(ABC):
     def _steps(self, state: Any, run: Run) -> Iterator[Any]:
         """Check the state, and yield it at each of the run's times, as a new object each time."""
 
+    def _bytes(self, state: Any) -> int:
+        """The memory that it takes to keep the state."""
+        return int(state.nbytes)
+
     def _watch(self, states: Iterable[Any]) -> None:
         """Go through the states, and then warn if any reached the top of a truncated mode."""
         meters = {name: self._meter(name, top) for name, top in top_operators(self._space).items()}

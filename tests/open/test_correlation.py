@@ -33,6 +33,58 @@ def test_independent_atoms():
     assert_allclose(correlation(chirped, rho, [0, 1], down, down), 0)
 
 
+def test_delays_in_any_order_samples_and_breaks():
+    space = SymmetricSpace(3, 1)
+    number, down = space.collective(np.diag([0, 1])), space.collective(DOWN)
+    rho = DensityMatrix.product(space, [0, 1])
+
+    def phase(f, delays, **options):
+        return correlation(Lindblad([(number, f)]), rho, delays, down.H, down, **options) / 3
+
+    for t in np.array([[2, 0, 1, 2, 0.5], [3, 1, 2, 1, 0.1], [0] * 5]):
+        assert_allclose(phase(lambda t: 2 * t, t, progress=True), np.exp(1j * t**2))
+    t = np.linspace(0, 1, 5)
+    assert_allclose(phase(2 * t, t), np.exp(1j * t**2))
+    edges = [0.5, 0.5 + 2**-20]
+    kicked = phase(lambda t: 2.0**20 * (edges[0] < t < edges[1]), [1.7], breaks=edges)
+    assert_allclose(kicked, np.exp(1j))
+
+
+def test_what_leaves_the_sector_is_not_silently_lost():
+    space = SymmetricSpace(4, 1)
+    number, down = space.collective(np.diag([0, 1])), space.collective(DOWN)
+    sector = space.sector([0, 1], 2)
+    system, rho = Lindblad(number.restrict(sector), [], [SZ]), DensityMatrix.pure(sector, [1])
+    with pytest.raises(ValueError, match="B leads out"):
+        correlation(system, rho, [0], down.H, down)
+    with pytest.raises(ValueError, match="C leads out"):
+        correlation(system, rho, [0], down, number, down.H)
+    assert_allclose(correlation(system, rho, [0], number, down.H @ down), 12)
+
+    cap = space.sector([0, 1], range(2))
+    system, rho = Lindblad(number.restrict(cap), [], [DOWN]), DensityMatrix.pure(cap, [1, 1j])
+    with pytest.raises(ValueError, match=r"B takes 0\.6 of"):  # 6 of 4 + 6
+        correlation(system, rho, [0], down, down.H)
+    with pytest.raises(ValueError, match="C takes"):
+        correlation(system, rho, [0], down.H, number, down)
+    assert_allclose(correlation(system, rho, [0], down, down.H.restrict(cap)), 2)
+    assert_allclose(
+        correlation(system, DensityMatrix.pure(cap, [1, 1e-3]), [0], down, down.H), 4, 1e-5
+    )
+
+
+def test_a_cutoff_that_is_reached_only_later_is_warned_of():
+    model = fockmap.models.dicke(2, 2, 1, 1, 0.9)
+    rho = DensityMatrix.pure(model.space, np.eye(model.space.dim)[0])
+    system, down = (
+        Lindblad(model.hamiltonian),
+        model.space.collective(DOWN, on=[n for n, _ in model.space._states.factors].index(2)),
+    )
+    correlation(system, rho, [0, 1e-3], down, down.H)
+    with pytest.warns(fockmap.CutoffWarning, match="photons"):
+        correlation(system, rho, [0, 2], down, down.H)
+
+
 def test_an_operator_may_lead_to_states_that_the_equation_does_not_reach():
     space = SymmetricSpace(10**5, 1)
     down = space.collective(DOWN)
@@ -83,7 +135,8 @@ def test_bad_input():
             (system, DensityMatrix.product(other, [1, 0]), [0], A, A),
         ),
         (ValueError, "negative", (system, rho, [-1, 0], A, A)),
-        (ValueError, "ascending", (system, rho, [1, 0], A, A)),
+        (ValueError, "ascending from 0", (Lindblad([(A, [1, 2])]), rho, [1, 0], A, A)),
+        (ValueError, "ascending from 0", (Lindblad(A, [(A, [1, 2])]), rho, [1, 2], A, A)),
         (ValueError, "C acts in", (system, rho, [0], A, A, other.collective(SZ))),
     ]:
         with pytest.raises(error, match=text):

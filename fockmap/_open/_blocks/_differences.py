@@ -1,5 +1,8 @@
 """Differences between the charges of ket and bra: those that a state has, and their tiles."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 
 from ..._engine import Charges, group_rows
@@ -8,8 +11,10 @@ from ..._support._checks import brief
 from ..._support._inputs import Array
 from .._density import Basis, Tiled, Tiling
 from .._density._basis import ends_of, runs
+from .._grading import row_of_each
 
 _FEW = 1 << 16  # entries, among which no difference is worth dropping
+_STRONGEST = 8  # differences are kept however weak, for what is measured later or by a function
 
 
 def _labelled(rows: Array) -> tuple[Array, Array]:
@@ -20,6 +25,14 @@ def _labelled(rows: Array) -> tuple[Array, Array]:
 
 def distinct(rows: Array) -> Array:
     return _labelled(rows)[0] if len(rows) else rows
+
+
+def of_matrix(basis: Basis, matrix: Any) -> Array:
+    """Those between the rows and columns of a CSR matrix over the positions."""
+    count = len(basis.sizes)
+    pairs = basis.group[row_of_each(matrix)] * count + basis.group[matrix.indices]
+    kets, bras = np.divmod(np.unique(pairs), count)
+    return distinct(basis.charges.reduced(basis.values[kets] - basis.values[bras]))
 
 
 def _labels_in(known: Array, rows: Array) -> Array:
@@ -56,10 +69,11 @@ def _sizes(state: Tiled, charges: Charges, differences: Array) -> Array:
     return np.bincount(_labels_in(differences, own), sums, len(differences))
 
 
-def held(state: Tiled, basis: Basis, error: float) -> Array:
+def held(state: Tiled, basis: Basis, error: float, measured: Iterable[Any]) -> Array:
     """Those that a Hermitian state has, with 0 first and only one of q and -q.
 
-    Where they are many, the weakest are left out, up to `error` in the trace norm.
+    Where they are many, the weakest are left out, up to `error` in the trace norm. Those
+    that the `measured` matrices see are kept, so that a tiny value does not come out as 0.
     """
     charges = basis.charges
     zero = np.zeros((1, len(charges)), np.int64)
@@ -69,7 +83,11 @@ def held(state: Tiled, basis: Basis, error: float) -> Array:
     excess = found - charges.reduced(-found)
     leading = excess[np.arange(len(found)), (excess != 0).argmax(axis=1)]
     found = found[(leading >= 0) & found.any(axis=1)]
-    if len(found) > 8 and len(found) * len(basis) > _FEW:
+    if len(found) > _STRONGEST and len(found) * len(basis) > _FEW:
         order = np.argsort(sizes := _sizes(state, charges, found), kind="stable")
-        found = found[np.sort(order[2 * np.cumsum(sizes[order]) > error])]
+        seen = np.vstack([zero, *(of_matrix(basis, matrix) for matrix in measured)])
+        kept = _labels_in(np.vstack([seen, charges.reduced(-seen)]), found) >= 0
+        kept[order[2 * np.cumsum(sizes[order]) > error]] = True
+        kept[order[-_STRONGEST:]] = True
+        found = found[kept]
     return np.vstack([zero, found])

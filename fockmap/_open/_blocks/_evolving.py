@@ -70,6 +70,9 @@ class BlockForm(System):
     def _total(self, state: Any) -> float:
         return 1.0
 
+    def _bytes(self, state: DensityMatrix) -> int:
+        return int(state._tiled.data.nbytes)
+
     def _meter(self, name: str, observable: Operator) -> Meter:
         self._measured.append(checked(name, observable, self._equation))
         return lambda rho: rho.expect(observable)
@@ -80,7 +83,8 @@ class BlockForm(System):
         rho, tol = require_state("state", state, self._space), run.tol or TOL
         with advising():
             L = Liouvillian(self._equation, rho)
-            part = L.part(held(rho._tiled, L.basis, tol / 10), arrays)
+            matrices = map(L.matrix_of, self._measured)
+            part = L.part(held(rho._tiled, L.basis, tol / 10, matrices), arrays)
             x = part.vector(rho)
             require_inside("state", rho, part, x, tol)
             halving = _Halving(part)

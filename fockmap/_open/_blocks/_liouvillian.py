@@ -18,7 +18,7 @@ from .._equation import Equation
 from .._grading import row_of_each
 from .._rates import Channel
 from . import _reach
-from ._differences import distinct
+from ._differences import of_matrix
 from ._generator import Generator, local_matrices, matrix_of, zero
 from ._part import Part
 
@@ -140,6 +140,9 @@ class Liouvillian:
         Whatever leaves the basis is dropped, so with a start, B and C.H belong in `operators`.
         """
         basis = self.basis
+        for name, operator in (("B", B), ("C", None if C is None else C.H)):
+            if operator is not None:
+                _reach.require_kept(name, operator, self.equation)
         with advising():
             _memory.require(120 * x.tiling.size, "the product of a state with an operator")
         rows, columns, values = x.entries()
@@ -151,9 +154,7 @@ class Liouvillian:
         y = y if B is None else self.matrix_of(B) @ y
         y = y if C is None else y @ self.matrix_of(C)
         y.eliminate_zeros()
-        rows, columns, count = row_of_each(y), y.indices, len(basis.sizes)
-        kets, bras = np.divmod(np.unique(basis.group[rows] * count + basis.group[columns]), count)
-        found = distinct(self.charges.reduced(basis.values[kets] - basis.values[bras]))
+        rows, columns, found = row_of_each(y), y.indices, of_matrix(basis, y)
         part = self.part(found if len(found) else None)
         data = part.tiling.zeros(y.dtype)
         data[part.tiling.locate(rows.astype(np.int64), columns.astype(np.int64))] = y.data

@@ -73,6 +73,18 @@ def require_closed(equation: Equation) -> None:
                 )
 
 
+def require_kept(name: str, operator: Operator, equation: Equation) -> None:
+    """H is not known outside its sector. Only beyond a cap may what lands there be dropped."""
+    ordering = equation.space._states
+    for condition in set(ordering.conditions) - set(operator.space._states.conditions):
+        sector = ordering.where((condition,))
+        if not _is_cap(condition, ordering) and not conserves(operator._expression, sector):
+            raise ValueError(
+                f"{name} leads out of {equation.space!r}, where H acts; give H in the whole space, "
+                "since the solver finds conserved charges by itself"
+            )
+
+
 def _limits(
     ordering: Ordering, charges: Charges, shifts: Array, starts: Sequence[Basis]
 ) -> list[tuple[int, int, int]]:
