@@ -14,6 +14,7 @@ from oracle import Full, kron
 import fockmap
 from fockmap import DensityMatrix, Lindblad, ProductSpace, SymmetricSpace, evolve, local
 from fockmap._open._blocks import _dense, _differences, _driven, _implicit, _part, _routes, _window
+from fockmap._support import _memory
 
 SX, SZ, DOWN = (local.spin(1, axis) for axis in "xz-")
 P = np.eye(9).reshape(3, 3, 3, 3)  # P[i, j] takes level j to level i
@@ -301,14 +302,48 @@ def test_tiny_values_keep_their_digits(drive):
     assert_allclose(found, [photons, photons**2], rtol=1e-8)
 
 
-def test_a_weak_pulse_keeps_its_digits():
+@pytest.mark.parametrize("tol", [None, 1e-9])
+def test_a_weak_pulse_keeps_its_digits(tol):
     space = SymmetricSpace(1, 4)
     a = space.collective(np.diag(np.sqrt(np.arange(1, 5)), 1))
     system = Lindblad([(a + a.H, lambda t: 1e-7 * math.exp(-((t - 6) ** 2)))], [a])
     rho = DensityMatrix.product(space, np.eye(5)[0])
-    pairs = evolve(system, rho, [0, 12], [a.H @ a.H @ a @ a]).expect[0][1]
+    pairs = evolve(system, rho, [0, 12], [a.H @ a.H @ a @ a], tol=tol).expect[0][1]
     amplitude = 1e-7 * math.sqrt(math.pi) * math.exp(1 / 16 - 3)
     assert pairs == pytest.approx(amplitude**4, rel=1e-8, abs=0)
+
+
+@pytest.mark.parametrize(("drive", "start"), [(1e-7, 0), (0, 1e-7)])
+def test_a_large_driven_equation_keeps_tiny_values(drive, start, monkeypatch):
+    monkeypatch.setattr(_driven, "_SMALL", 0)
+    space = SymmetricSpace(1, 2)
+    a, t = space.collective(np.diag([1, 2**0.5], 1)), 0.5
+    system = Lindblad([drive * (a + a.H), (a.H @ a, lambda t: 200)], [a])
+    rho = DensityMatrix.product(space, [1, start, start**2 / 2**0.5])
+    z = -200j - 0.5
+    amplitude = start * np.exp(z * t) - 1j * drive * np.expm1(z * t) / z
+    found = evolve(system, rho, [0, t], [a @ a, a.H @ a.H @ a @ a]).expect
+    assert_allclose([x[1] for x in found], [amplitude**2, abs(amplitude) ** 4], rtol=1e-8)
+
+
+def test_a_weak_coherence_is_not_dropped_if_it_may_be_measured(monkeypatch):
+    monkeypatch.setattr(_differences, "_FEW", 0)
+    space = SymmetricSpace(1, 20)
+    corner = space.collective(np.eye(21, k=20))
+    rho = DensityMatrix.product(space, 0.01 ** np.arange(21))
+    result = evolve(Lindblad(space.collective(np.diag(np.arange(21)))), rho, [0, 1], [corner])
+    assert_allclose(result.expect[0], 0.9999e-40 * np.exp([0, -20j]))
+    assert_allclose(result.state.toarray()[8, 0], 0.9999e-16 * np.exp(-8j))
+    assert result.state.toarray()[15, 0] == 0
+
+
+def test_kept_states_must_fit_in_memory(monkeypatch):
+    space = SymmetricSpace(100, 1)
+    system, rho = Lindblad(space.collective(SX)), DensityMatrix.product(space, [1, 0])
+    monkeypatch.setattr(_memory, "available", lambda: 10**9)
+    force(monkeypatch, "tiles")
+    with pytest.raises(MemoryError, match="keep_states"):
+        evolve(system, rho, np.linspace(0, 1, 10**4), keep_states=True)
 
 
 def test_bad_input_and_jobs_that_are_too_large(monkeypatch):
@@ -320,6 +355,8 @@ def test_bad_input_and_jobs_that_are_too_large(monkeypatch):
         evolve(system, DensityMatrix.product(other, [0, 1]), [0, 1])
     with pytest.raises(ValueError, match=r"observables\[0\] acts in"):
         evolve(system, rho, [0, 1], [other.collective(SX)])
+    with pytest.raises(TypeError, match=r"Lindblad\(H\)"):
+        evolve(jx, rho, [0, 1])
     with pytest.raises(ValueError, match="trace"):
         evolve(system, 0.5 * rho, [0, 1])
     with pytest.raises(ValueError, match="Hermitian"):

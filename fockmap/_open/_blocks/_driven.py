@@ -11,6 +11,7 @@ from ..._engine import LinearMap, Multiply
 from ..._solvers import Pieces, Run, Scan, Stepper, series
 from ..._support._inputs import Array
 from ..._support._lazy import lazy
+from .._grading import row_of_each
 from . import _routes
 from ._course import Course
 from ._generator import Generator
@@ -18,7 +19,8 @@ from ._liouvillian import Liouvillian
 from ._part import Part
 
 _REACH, _PRODUCTS = 5.0, 7  # of a step; and the products for each unit of that
-_SMALL = 20_000  # entries: up to here, bounds alone end a series, as its norm hides tiny values
+_SMALL = 20_000  # entries: up to here, every run is as careful as one with tiny values
+_WEAK = 1e-3  # an amplitude whose powers are tiny values
 _LONG, _COSTLY = 20.0, 2e7  # the reach and the nanoseconds of a rest that is worth its own matrices
 
 
@@ -38,6 +40,15 @@ class _Map:
         return lambda x, y: self._part.multiply(x, y, self._hermitian)
 
 
+def _weakest(part: Part) -> tuple[float, float]:
+    """The least coupling of H in the first block, and the least of the jumps' highest rates."""
+    basis, H = part.basis, part.generator.H
+    rows = row_of_each(H)
+    own = (rows != H.indices) & (H.data != 0) & (basis.blocks[basis.group[rows]] == basis.blocks[0])
+    rates = (np.abs(K.data).max() ** 2 for K in part.generator.jumps)
+    return float(np.abs(H.data[own]).min(initial=np.inf)), float(min(rates, default=np.inf))
+
+
 class Drive:
     """`parts[j]` has the real function j of `pieces` as its coefficient."""
 
@@ -55,11 +66,10 @@ class Drive:
         sizes = self._norms + np.abs(self._frames).max(axis=1)
         sizes = np.bincount(functions, sizes, len(scan.areas))
         # A weak pulse is followed as closely as a strong one, so that what it makes has its digits.
-        strengths = scan.areas * sizes * (run.tol is None)
+        strengths = scan.areas * sizes
         gains = 1 / np.where(strengths > 1e-100, np.minimum(strengths, 1), 1)
         gains[0] = 1
         self._norms *= gains[functions]
-        self._weight = part.weight * (part.dim > _SMALL and gains.max() < 100)
         given = scan.fit(sizes * gains, course.error / 4)
         powers = (given.powers[:, :, functions] / np.array(units)).real
         self.pieces = Pieces(given.edges, np.ascontiguousarray(powers, complex))
@@ -68,6 +78,11 @@ class Drive:
             np.polynomial.polynomial.polyval(np.linspace(0.1, 0.9, 5), powers.swapaxes(0, 1))
         )
         reaches = np.diff(given.edges) * (means.mean(axis=2) @ self._norms)
+        peaks = means.max(axis=(0, 2))
+        weakest = np.array([_weakest(one) for one in self.parts])[peaks > 0]
+        fastest = peaks @ [one.norm() for one in self.parts]
+        weak = (weakest < np.outer(fastest / peaks[peaks > 0], [_WEAK, _WEAK**2])).any()
+        self._careful = bool(weak or part.dim <= _SMALL or gains.max() >= 100)
         each = sum(_routes.product_cost(one, course.is_state) for one in self.parts)
         worth = (reaches > _LONG) & (_PRODUCTS * reaches * each > _COSTLY)
         self._rests = worth & ~powers[:, 1:].any(axis=(1, 2))
@@ -79,23 +94,22 @@ class Drive:
 
     @lazy
     def _stepper(self) -> Stepper:
+        """At any tol, a series is summed to rounding.
+
+        The norm of a term would hide tiny values. Where there may be some, bounds alone end the
+        series, which can take three times as long.
+        """
+        weight = 0.0 if self._careful else self.parts[0].weight
         maps = cast(list[LinearMap], [_Map(one, self._course.is_state) for one in self.parts])
         steps, norms = series(maps, self.pieces.powers.shape[1]), self._norms
-        return Stepper(steps, self.pieces, norms, 0 * norms, self._weight, None, 1e-140, _REACH)
+        return Stepper(steps, self.pieces, norms, 0 * norms, weight, None, 1e-140, _REACH)
 
-    def _moving(
-        self, x: Array, first: int, last: int, times: Array, error: float
-    ) -> Iterator[Array]:
+    def _moving(self, x: Array, first: int, last: int, times: Array) -> Iterator[Array]:
         pieces = Pieces(self.pieces.edges[first : last + 1], self.pieces.powers[first:last])
         before = float(pieces.edges[0] - self._run.times[0])
         run = Run(np.r_[pieces.edges[0], times], advance=lambda t: self._run.advance(before + t))
-        # With no tolerance, each step is summed to rounding, which keeps the digits of tiny values.
-        allowed = error if self._run.tol else None
-        stepper, x = (
-            dataclasses.replace(self._stepper, pieces=pieces, error=allowed),
-            x.astype(complex),
-        )
-        steps = stepper.steps(x, run)
+        x = x.astype(complex)
+        steps = dataclasses.replace(self._stepper, pieces=pieces).steps(x, run)
         next(steps)
         phases = (pieces.integrals(times).real[:, :, None] * self._frames).sum(axis=1)
         return _routes.out_of_frames(self.parts[0], (x.copy() for _ in steps), phases, self._run)
@@ -111,6 +125,10 @@ class Drive:
 
     def steps(self, x: Array) -> Iterator[Array]:
         """The solution at each of the run's times."""
+        self._careful = self._careful or any(
+            0 < (sizes * np.abs(x[places])).sum() < _WEAK**3 * sizes.max(initial=0)
+            for places, sizes in self._course.watched()
+        )
         edges, rests, times = self.pieces.edges, np.flatnonzero(self._rests), self._run.times
         cuts, done = np.unique(np.r_[0, rests, rests + 1, len(self._rests)]).tolist(), 0
         for first, last in itertools.pairwise(cuts):
@@ -121,7 +139,7 @@ class Drive:
             if self._rests[first]:
                 states = self._resting(x, first, stops, error)
             else:
-                states = self._moving(x, first, last, stops, error)
+                states = self._moving(x, first, last, stops)
             for i, x in enumerate(states):
                 if i < len(own):
                     yield x
