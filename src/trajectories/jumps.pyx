@@ -5,7 +5,7 @@ Newton's method finds that time, by steps that may go backwards and soon are tin
 one state that the flow keeps, the rates are constant and there is no step to take.
 """
 
-from libc.math cimport INFINITY, fabs, log
+from libc.math cimport INFINITY, cos, fabs, log, sin
 from libc.stdint cimport int64_t, uint64_t
 
 from fockmap._kernels.irreps.elements cimport box_weight
@@ -18,8 +18,12 @@ cdef struct Channel:
     int64_t loss  # for a local jump C: the node of the sum of C^H C. Otherwise -1
     int64_t shape, rows  # and where the key has its factor's shape, of how many entries
 
+cdef struct Part:  # of a charge: the key's entry at `place` times `weight`, or else in a `table`
+    int64_t charge, place, weight, table
+
 cdef double MOST_WORK = 1e10  # as for `evolve`
 cdef double MOST_JUMPS = 1e13
+cdef double MOST_PHASE = 1e13  # the energy times the span: rounding changes that by 0.002
 cdef double LEAST_ERROR = 2e-16
 
 
@@ -40,6 +44,13 @@ cdef int refuse(double work) except -1 with gil:
     )
 
 
+cdef int refuse_phase(double phase) except -1 with gil:
+    raise ValueError(
+        f"the energy times the span of times is {phase:.2g}, but the limit is 1e13, as rounding "
+        "then acts as a detuning; check the units, or write H in a rotating frame"
+    )
+
+
 cdef int refuse_jumps() except -1 with gil:
     raise ValueError("at its pace, a run would pass the limit of 1e13 jumps; check the units")
 
@@ -51,6 +62,9 @@ cdef class Trajectory(Flow):
     cdef const int64_t* observables
     cdef const double* times  # counted from the first
     cdef int64_t channel_count, observable_count, time_count, measured
+    cdef const Part* parts
+    cdef const double* angles  # of the rotating frame: a row for each time, with each charge's
+    cdef int64_t part_count, charge_count
     cdef int64_t imaged  # the channel whose image is at hand, or -1
     cdef int64_t corrections
     cdef uint64_t[4] random
@@ -64,7 +78,12 @@ cdef class Trajectory(Flow):
         Flow.__init__(self, program, room)
         cdef const int64_t[::1] channels = program.channels, observables = program.observables
         cdef const double[::1] times = program.times
-        self.arrays += [channels, observables, times]
+        cdef const int64_t[::1] parts = program.charges
+        cdef const double[:, ::1] angles = program.angles
+        self.arrays += [channels, observables, times, parts, angles]
+        self.part_count, self.charge_count = parts.shape[0] // 4, angles.shape[1]
+        if self.part_count:
+            self.parts, self.angles = <const Part*>&parts[0], &angles[0, 0]
         self.channel_count, self.observable_count = channels.shape[0] // 5, observables.shape[0]
         if self.channel_count:
             self.channels = <const Channel*>&channels[0]
@@ -95,20 +114,62 @@ cdef class Trajectory(Flow):
 
         `values` has a row for each time, with each observable's real and imaginary part.
         """
-        cdef int64_t i
         self.work = 0
         with nogil:
             while self.measured < self.time_count and self.work < work:
                 self.work += 20
                 if self.left > 0 and self.t >= self.times[self.measured]:
-                    for i in range(self.observable_count):
-                        self.mean(self.observables[i], <Pair*>&values[self.measured, 2 * i])
+                    self.measure(<Pair*>&values[self.measured, 0])
                     self.measured += 1
                 elif self.single:
                     self.wait()
                 else:
                     self.step()
         return self.measured == self.time_count
+
+    def progress(self):
+        """The work of the last call of `run`, and the time that has been reached."""
+        return self.work, self.t
+
+    cdef int measure(self, Pair* values) except -1 nogil:
+        cdef bint turned = self.part_count and not self.single
+        cdef int64_t i
+        if turned:
+            self.leave_frame()
+            self.x, self.y = self.y, self.x
+        for i in range(self.observable_count):
+            self.mean(self.observables[i], values + i)
+        if turned:
+            self.x, self.y = self.y, self.x
+        return 0
+
+    cdef int64_t held(self, const Part* part, int64_t line, int64_t position) noexcept nogil:
+        cdef int64_t entry = self.own.bases[line * self.width + part.place]
+        entry += position * self.direction[part.place]
+        return part.weight * entry if part.table < 0 else self.integers[part.table + entry]
+
+    cdef int leave_frame(self) except -1 nogil:
+        """Into `y`. Charges count from those of the first state, which keeps the angles small."""
+        cdef const double* angles = self.angles + self.measured * self.charge_count
+        cdef const Part* part
+        cdef int64_t i, j, p, at, first = 0, n = self.own.size
+        cdef double angle, c, s
+        reserve(self, &self.y, 16 * n)
+        while self.own.lines[first].low >= self.own.lines[first].high:
+            first += 1
+        for i in range(self.own.count):
+            for p in range(self.own.lines[i].low, self.own.lines[i].high):
+                angle, at = 0, self.own.lines[i].origin + p
+                for j in range(self.part_count):
+                    part = self.parts + j
+                    angle += angles[part.charge] * (
+                        self.held(part, i, p) - self.held(part, first, self.own.lines[first].low)
+                    )
+                c, s = cos(angle), sin(angle)
+                self.y[at] = c * self.x[at] + s * self.x[n + at]
+                self.y[n + at] = c * self.x[n + at] - s * self.x[at]
+        self.work += 40 * n
+        return 0
 
     cdef void draw(self) noexcept nogil:
         self.left = -log(uniform(self.random)) if self.channel_count else INFINITY
@@ -148,6 +209,8 @@ cdef class Trajectory(Flow):
             work = max(self.generators.radius * (span - self.t), pace * (stop - self.t))
             if work > MOST_WORK:
                 refuse(work)
+        if self.own.size > 1 and fabs(self.generators.centre.im) * span > MOST_PHASE:
+            refuse_phase(fabs(self.generators.centre.im) * span)
         # A share of tol for each step that the whole run would take at this pace.
         pace = (pace / 5 + 3 * max(rate, 0)) * span + self.time_count + self.pieces
         self.error = max(self.tol / (4 * pace), LEAST_ERROR)

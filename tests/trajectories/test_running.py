@@ -5,7 +5,7 @@ import multiprocessing
 import pickle
 import sys
 import threading
-from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -131,6 +131,39 @@ def test_a_failure_keeps_the_runs_before_it(solve, ended):
         assert caught.value.trajectories is None
 
 
+def test_ctrl_c_does_not_wait_for_a_step(monkeypatch):
+    released, ended = threading.Event(), threading.Event()
+
+    def long_step(*_):
+        _thread.interrupt_main()
+        released.wait(30)
+        ended.set()
+        return np.zeros((3, 1), complex)
+
+    monkeypatch.setattr(_running.Job, "run", long_step)
+    system, rho, observables = burst(4)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        fockmap.trajectories(system, rho, TIMES, observables, count=1)
+    assert not ended.is_set()
+    released.set()
+    assert caught.value.trajectories is None
+
+
+def test_a_broken_pool_is_left_to_fail_its_own_futures():
+    """Python 3.11's pool crashes, and leaves its workers running, if it finds one cancelled."""
+    futures = [Future() for _ in range(3)]
+    futures[0].set_exception(BrokenExecutor())
+
+    class Broken:
+        def submit(self, *_, left=iter(futures)):  # noqa: B008
+            return next(left)
+
+    system, rho, observables = burst(4)
+    with pytest.raises(BrokenExecutor):
+        fockmap.trajectories(system, rho, TIMES, observables, count=3, executor=Broken())
+    assert not any(future.cancelled() for future in futures)
+
+
 def test_a_low_cutoff_is_warned_of():
     def run(photons):
         model = fockmap.models.dicke(6, photons, 1, 1, 0.3)
@@ -168,6 +201,7 @@ DOWN, OTHER = SPACE.collective(LOWER), SymmetricSpace(5, 1)
         ({"tol": 1e-20}, fockmap.ConvergenceError, "tol"),
         ({"times": [1, 0]}, ValueError, "times must be in ascending order"),
         ({"executor": 4}, TypeError, "executor must be"),
+        ({"executor": ThreadPoolExecutor}, TypeError, "executor must be"),
         ({"system": DOWN}, TypeError, "system must be a fockmap Lindblad"),
         ({"system": Lindblad(DOWN)}, ValueError, "H must be Hermitian"),
         ({"system": Lindblad([(DOWN, np.cos)])}, ValueError, "H must be Hermitian"),

@@ -95,17 +95,22 @@ class Nodes:
         at = self.keys.places[on]
         return self._node(BAND, at, step, first, len(table), self.numbers.add(table))
 
+    def charge(self, table: Array) -> list[tuple[int, int, int]]:
+        """The parts of a charge: a place in the key, and a weight or else a table by level."""
+        keys, starts, parts = self.keys, self._ordering.starts, []
+        for on, (n, _) in enumerate(keys.factors):
+            charges = table[starts[on] : starts[on + 1]]
+            if keys.strides[on]:
+                parts += [(keys.places[on] + i, x, -1) for i, x in enumerate(charges) if x]
+            elif n:
+                parts.append((keys.places[on], 0, self.integers.add(charges)))
+        return parts
+
     def projector(self, conditions: Iterable[Condition]) -> tuple[int, ...]:
         """The links of the projector on those conditions."""
-        keys, starts, links = self.keys, self._ordering.starts, []
+        links = []
         for condition in conditions:
-            parts, (spared,) = [], condition.spared
-            for on, (n, _) in enumerate(keys.factors):
-                charges = condition.level_charges[starts[on] : starts[on + 1]]
-                if keys.strides[on]:
-                    parts += [(keys.places[on] + i, x, -1) for i, x in enumerate(charges) if x]
-                elif n:
-                    parts.append((keys.places[on], 0, self.integers.add(charges)))
+            parts, (spared,) = self.charge(condition.level_charges), condition.spared
             totals = condition.totals
             ranges = [totals] if isinstance(totals, range) else [range(x, x + 1) for x in totals]
             listed = self.integers.add([(x.start, x.stop, x.step) for x in ranges])

@@ -1,13 +1,16 @@
 """Check an equation against its state and observables, and make the `Job` of them."""
 
 import functools
+import threading
 from typing import Any
 
 import numpy as np
 
 from ..._engine import (
+    Charges,
     Expression,
     Ordering,
+    Polynomial,
     Stack,
     conserved_charges,
     excess,
@@ -16,16 +19,21 @@ from ..._engine import (
 )
 from ..._solvers import Pieces, Run, Scan
 from ..._spaces import Operator
+from ..._support import _memory
+from ..._support._interrupts import interruptible
 from .._blocks._reach import require_closed
 from .._density import DensityMatrix
 from .._density._measuring import expression_on
 from .._equation import Equation
+from ._frames import frequencies, in_frame
+from ._kernel import Runner
 from ._keys import Keys
-from ._program import Jumps, program_of
+from ._ladders import watchers
+from ._program import Frame, Jumps, program_of
 from ._running import Job
 from ._starts import Start, shape_rows
 
-_TESTED = 2048  # rows in which an operator is compared with its adjoint
+_TESTED = 1 << 17  # the most rows in which an operator is compared with its adjoint
 
 
 def _size(expression: Expression, ordering: Ordering) -> float:
@@ -72,7 +80,7 @@ class Problem:
         return expression_on(operator, self._states)
 
     def is_hermitian(self, operator: Operator) -> bool:
-        """As it is written, or else in many states of a few shapes."""
+        """As it is written, or else in the states of a few shapes: in all, unless they are many."""
         rest = excess(expression_on(operator, self._states), self._states)
         if not rest.size:
             return True
@@ -83,8 +91,12 @@ class Problem:
             stack = self._some_shapes(
                 Ordering(tuple((min(n, 6), m) for n, m in self._keys.factors))
             )
-        rows = np.union1d(stack.sample(size=_TESTED), np.arange(min(stack.dim, _TESTED // 8)))
-        return not len(rows) or vanishes(rest, stack, indices(rows))
+        for most in (64, _TESTED):  # a few rows most often tell
+            rows = np.arange(stack.dim if stack.dim <= most else most // 8)
+            rows = np.union1d(rows, stack.sample(size=most)) if stack.dim > most else rows
+            if len(rows) and not vanishes(rest, stack, indices(rows)):
+                return False
+        return True
 
     def _some_shapes(self, ordering: Ordering) -> Stack:
         shapes = []
@@ -111,20 +123,63 @@ class Problem:
             sizes.append(sum(_size(jump, states) ** 2 for jump in collective) + sum(each))
         return scan.fit(np.array(sizes), self._tol / 4)
 
-    def job(self, observables: list[tuple[str, Operator]], run: Run, seed: int) -> Job:
-        express, rho, tol = self._expression, self._rho, self._tol
-        H = [express("H", term) for term in self._equation.H.operators]
-        jumps: list[Jumps] = [
-            (list(map(functools.partial(express, "a jump"), channel.collective)), channel.local)
+    @functools.cached_property
+    def _H(self) -> list[Expression]:
+        return [self._expression("H", term) for term in self._equation.H.operators]
+
+    @functools.cached_property
+    def _jumps(self) -> list[Jumps]:
+        return [
+            ([self._expression("a jump", jump) for jump in channel.collective], channel.local)
             for channel in self._channels
         ]
-        measured = [express(*named) for named in observables]
+
+    @functools.cached_property
+    def watchers(self) -> dict[str, list[Expression]]:
+        """For the modes of a space that is not a model's. See `_ladders.py`."""
+        if self._equation.space._cutoffs:
+            return {}
+        operators = list(self._H)
+        for collective, local in self._jumps:
+            own = (Polynomial.one_body(C, self._states.starts[on]) for C, on in local)
+            operators += [*collective, *map(Expression, own)]
+        return watchers(self._states, operators)
+
+    def job(self, observables: list[tuple[str, Operator]], run: Run, seed: int) -> Job:
+        """Its values are those of the observables, and then of the `watchers`."""
+        H, jumps, tol = self._H, self._jumps, self._tol
+        measured = [self._expression(*named) for named in observables]
         pieces = self._pieces(run, H, jumps)
-        # Coherence between sectors then never shows. With no jumps, it is kept all the same.
         every: list[Any] = [x for collective, local in jumps for x in (*collective, *local)]
-        if every:
-            whole = Ordering(self._states.factors)
-            rho = rho._dephased(conserved_charges(whole, [*H, *measured], every))
+        whole = Ordering(self._states.factors)
+        # Coherence between sectors then never shows. With no jumps, it is kept all the same.
+        sampled = conserved_charges(whole, [*H, *measured], every) if every else Charges.none(whole)
+        start, frame = Start(self._rho._dephased(sampled), self._keys, tol), None
+        if run.span and not (every and all(x.is_diagonal for x in measured)):
+            kept = conserved_charges(whole, H, every)
+            if kept != sampled:
+                H, frame = self._in_frame(kept, start, pieces, run)
+        measured += [x for pair in self.watchers.values() for x in pair]
         caps = self._states.conditions
-        program = program_of(self._keys, caps, H, jumps, measured, pieces, run.times, tol)
-        return Job(program, Start(rho, self._keys, tol), seed)
+        program = program_of(self._keys, caps, H, jumps, measured, pieces, run.times, tol, frame)
+        return Job(program, start, seed)
+
+    def _in_frame(
+        self, kept: Charges, start: Start, pieces: Pieces, run: Run
+    ) -> tuple[list[Expression], Frame | None]:
+        """H in a rotating frame, if one helps. See `_frames.py`."""
+        H, exact = self._H, kept.moduli == 0
+        if not exact.any():
+            return H, None
+        charges = Charges(kept.table[:, exact], kept.moduli[exact])
+        runner = Runner(_memory.available(), threading.Event())
+        try:
+            w = interruptible(frequencies, self._keys, charges, H, start.examples(runner), runner)
+        finally:
+            runner.stop.set()
+        if w is None:
+            return H, None
+        angles = (pieces.integrals(run.times)[:, : len(H)] @ w).real
+        run.require_digits(float(np.abs(angles).max()))
+        turned = [in_frame(term, charges, own) for term, own in zip(H, w, strict=True)]
+        return turned, Frame(charges.table, angles)

@@ -4,7 +4,7 @@ import bisect
 import dataclasses
 import itertools
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -19,6 +19,13 @@ Jumps = tuple[list[Expression], list[tuple[Any, int]]]  # collective; and local,
 _USUAL_PHOTONS = 100  # a guess at the levels over which a mode spreads by itself
 
 
+class Frame(NamedTuple):
+    """The ket that is measured at time i is exp(-i angles[i] . Q) times the one that is stepped."""
+
+    table: Array  # of the charges Q, with a row for each level of each factor
+    angles: Array
+
+
 class Program:
     """Generator j has the function j of `pieces`. See the `.pxd` files for the rest."""
 
@@ -31,7 +38,11 @@ class Program:
         pieces: Pieces,
         times: Array,
         tol: float,
+        frame: Frame | None,
     ) -> None:
+        tables = frame.table.T if frame else []
+        self.charges = _flat([(j, *x) for j, own in enumerate(tables) for x in nodes.charge(own)])
+        self.angles = np.ascontiguousarray(np.fmod(frame.angles, 2 * np.pi) if frame else [[0.0]])
         keys, (shifts, others) = nodes.keys, nodes.shifts(generators)
         self.nodes, self.terms = _flat(nodes.rows), _flat(nodes.terms)
         self.integers, self.numbers = nodes.integers.joined(), nodes.numbers.joined()
@@ -105,6 +116,7 @@ def program_of(
     pieces: Pieces,
     times: Array,
     tol: float,
+    frame: Frame | None = None,
 ) -> Program:
     """The first of `H` and of `jumps` are constant. `pieces` has H's functions, then the rates."""
     nodes, channels = Nodes(keys), []
@@ -131,7 +143,13 @@ def program_of(
             generators[function].append((-0.5 * back, (node, *adjoint)))
     sums = [nodes.sum([(1, (nodes.sum(terms), *inside))]) for terms in generators]
     measured = [nodes.sum([nodes.term(observable)]) for observable in observables]
-    return Program(nodes, sums, channels, measured, pieces, times, tol)
+    return Program(nodes, sums, channels, measured, pieces, times, tol, frame)
+
+
+def measurement(keys: Keys, observables: list[Expression]) -> Program:
+    """It only measures the first ket."""
+    constant = Pieces(np.zeros(2), np.ones((1, 1, 1), complex))
+    return program_of(keys, (), [Expression.constant(0)], [], observables, constant, np.zeros(1), 1)
 
 
 def rotation(keys: Keys, generator: Array, tol: float) -> Program:

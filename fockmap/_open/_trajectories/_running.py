@@ -3,8 +3,9 @@
 import itertools
 import pickle
 import threading
+import warnings
 from collections.abc import Callable
-from concurrent.futures import CancelledError, Executor, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 
 from ..._support import _memory
 from ..._support._inputs import Array
+from ..._support._interrupts import interruptible
 from ..._support._threads import run_chunks, workers
 from ._kernel import Runner
 from ._program import Program
@@ -21,6 +23,7 @@ from ._starts import Start
 Record = Callable[[int, Array], object]  # takes a run's number, and its values
 _FEW_TASKS, _MOST_TASKS = 64, 1024
 _MOST_SENT = 1 << 28  # bytes in all tasks, if they are more than few
+_MOST_HOURS = 2  # of one core, without a warning
 
 
 class Job:
@@ -28,10 +31,25 @@ class Job:
 
     def __init__(self, program: Program, start: Start, seed: int) -> None:
         self._program, self._start, self._seed = program, start, seed
-        self.stop = threading.Event()
+        self.stop, self._warned = threading.Event(), threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Job, (self._program, self._start, self._seed)
+
+    def runner(self, room: int, count: int) -> Runner:
+        """One that warns if `count` runs would take hours."""
+
+        def report(seconds: float) -> None:
+            hours = count * seconds / 3600
+            if hours > _MOST_HOURS and self._warned.acquire(blocking=False):
+                message = (
+                    f"at its present pace, this job may take {hours:,.0f} hours of one core, for "
+                    f"{count:,} run{'s' * (count != 1)}; check the units, and write a fast drive "
+                    "in a rotating frame"
+                )
+                warnings.warn(message, RuntimeWarning, stacklevel=1)
+
+        return Runner(room, self.stop, report)
 
     def run(self, number: int, runner: Runner) -> Array:
         """The observables, with a row for each time."""
@@ -46,34 +64,44 @@ class Job:
 
 
 def on_threads(job: Job, count: int, record: Record) -> None:
-    """Runs start in the order of their numbers."""
+    """Runs start in the order of their numbers.
+
+    The caller only waits, so that Ctrl-C need not wait for a long step. That step ends unseen.
+    """
     room, own = _memory.available() // min(workers(), count), threading.local()
     numbers, lock = itertools.count(), threading.Lock()
+    left, failures = threading.Event(), list[BaseException]()
 
     def work(*_: int) -> None:
         try:
             if not hasattr(own, "runner"):
-                own.runner = Runner(room, job.stop)
+                own.runner = job.runner(room, count)
             with lock:
                 number = next(numbers)
-            with suppress(CancelledError):
-                values = job.run(number, own.runner)
-                with lock:
+            values = job.run(number, own.runner)
+            with lock:
+                if not left.is_set():
                     record(number, values)
-        except BaseException:
+        except BaseException as error:
+            if not job.stop.is_set():
+                failures.append(error)
             job.stop.set()
             raise
 
     try:
-        run_chunks(work, count, 1)
+        with suppress(CancelledError):  # of the runs that another's failure has stopped
+            interruptible(run_chunks, work, count, 1)
     finally:
+        job.stop.set()
         with lock:
-            job.stop.set()
+            left.set()
+    if failures:
+        raise failures[0]
 
 
 def _task(job: Job, numbers: range) -> tuple[list[Array], Exception | None]:
     """The runs up to any failure, and that."""
-    runner, done = Runner(_memory.available(), job.stop), []
+    runner, done = job.runner(_memory.available(), len(numbers)), []
     try:
         for number in numbers:
             done.append(job.run(number, runner))
@@ -86,6 +114,7 @@ def on_executor(job: Job, count: int, record: Record, executor: Executor) -> Non
     tasks = min(max(_MOST_SENT // len(pickle.dumps(job)), _FEW_TASKS), _MOST_TASKS, count)
     pending: dict[Future[Any], range] = {}
     ended: SimpleQueue[Future[Any]] = SimpleQueue()
+    broken = False
 
     def collect(future: Future[Any]) -> Exception | None:
         numbers = pending.pop(future)
@@ -104,8 +133,11 @@ def on_executor(job: Job, count: int, record: Record, executor: Executor) -> Non
             with suppress(Empty):  # on Windows, a signal does not end a wait
                 if error := collect(ended.get(timeout=0.1)):
                     raise error
+    except BrokenExecutor:
+        broken = True  # it is failing the rest, and crashes if one is cancelled meanwhile
+        raise
     finally:
         job.stop.set()
-        for future in [x for x in pending if not x.cancel()]:
-            if future.done() and future.exception() is None:
+        for future in [x for x in pending if broken or not x.cancel()]:
+            if future.done() and not future.cancelled() and future.exception() is None:
                 collect(future)

@@ -19,6 +19,7 @@ from .._blocks import checked
 from .._density import DensityMatrix, require_state
 from .._equation import Equation
 from .._lindblad import Lindblad
+from ._ladders import overflow_weights
 from ._preparing import Problem
 from ._running import on_executor, on_threads
 
@@ -57,7 +58,7 @@ class Trajectories:
 
 
 class _Table:
-    """Takes in the runs as they end. Their last columns are the weights on the cutoffs."""
+    """Takes in the runs as they end. Their last columns watch the cutoffs."""
 
     def __init__(self, real: dict[Any, bool], count: int, times: Array, tops: int) -> None:
         each = sum(8 if x else 16 for x in real.values()) + 24  # with room for the errors' sums
@@ -92,7 +93,7 @@ def _standard_error(runs: Array) -> Array:
     if len(runs) == 1:
         return np.full(runs.shape[1], np.inf)
     sizes = np.abs(runs).max(axis=0)
-    scale = np.ldexp(1.0, np.frexp(sizes)[1] - 1)  # so that no square overflows or vanishes
+    scale = np.ldexp(1.0, np.maximum(np.frexp(sizes)[1] - 1, -1000))  # squares stay in range
     error: Array = (runs / scale).std(axis=0, ddof=1) * (scale / math.sqrt(len(runs)))
     return error
 
@@ -184,12 +185,17 @@ def trajectories(
             space, H is not Hermitian, or the run is beyond a limit on its length.
         ConvergenceError: `tol` cannot be reached.
         MemoryError: The results or a ket would not fit in memory.
+
+    Warns:
+        CutoffWarning: A mode's cutoff is too low.
+        RuntimeWarning: The runs are on course to take hours.
     """
     if not isinstance(system, Lindblad):
         raise TypeError(f"system must be a fockmap Lindblad, not {brief(system)}")
     count = integer("count", count, 1, INT64_MAX)
     seed = integer("seed", np.random.SeedSequence().entropy if seed is None else seed)
-    if executor is not None and not callable(getattr(executor, "submit", None)):
+    submits = callable(getattr(executor, "submit", None)) and not isinstance(executor, type)
+    if executor is not None and not submits:
         raise TypeError(f"executor must be a concurrent.futures.Executor, not {brief(executor)}")
     progress = None if progress is None else flag("progress", progress)
     run, tol = _run(times, tol, breaks)
@@ -197,7 +203,7 @@ def trajectories(
     operators, tops = _operators(observables, equation), top_operators(equation.space)
     problem = Problem(equation, _state(rho, equation), tol)
     real = {key: problem.is_hermitian(operator) for key, operator in operators.items()}
-    table = _Table(real, count, run.times, len(tops))
+    table = _Table(real, count, run.times, len(tops) + 2 * len(problem.watchers))
     named = [(f"observables[{key!r}]", x) for key, x in operators.items()]
     job = problem.job([*named, *tops.items()], run, seed)
 
@@ -218,5 +224,7 @@ def trajectories(
         if done:
             error.add_note(f"{done:,} runs had ended; this exception's `trajectories` has them")
         raise
-    warn_of_cutoffs(dict(zip(tops, table.tops.max(axis=0) / count, strict=True)))
+    means = table.tops / count
+    weights = np.hstack([means[:, : len(tops)], overflow_weights(means[:, len(tops) :])])
+    warn_of_cutoffs(dict(zip([*tops, *problem.watchers], weights.max(axis=0), strict=True)))
     return table.result(listed, seed)

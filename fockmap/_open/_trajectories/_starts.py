@@ -18,6 +18,7 @@ from ._products import ProductStart, pick
 
 # Of some kets: their weights, first states and sizes, and then their amplitudes one after another.
 _Kets = tuple[Array, Array, Array, Array]
+_MOST_EXAMPLES = 8
 
 
 def shape_rows(rho: DensityMatrix) -> Array:
@@ -92,6 +93,15 @@ class Start:
                 self._parts.append(ProductStart(form, keys, tol))
             else:
                 self._parts.append(_Listed(form.built if isinstance(form, Product) else form, keys))
+
+    def examples(self, runner: Runner) -> Iterator[State]:
+        """Some kets of each part, which are the same for every seed."""
+        random = np.random.default_rng(0)
+        for part in self._parts[:_MOST_EXAMPLES]:
+            for _ in range(max(_MOST_EXAMPLES // len(self._parts), 1)):
+                yield (ket := part.draw(random, runner))
+                if len(ket[0]) > 1000:
+                    break
 
     def draw(self, random: np.random.Generator, runner: Runner) -> State:
         part = pick(self._ends, random) if len(self._parts) > 1 else 0
