@@ -33,7 +33,7 @@ from ._program import Frame, Jumps, program_of
 from ._running import Job
 from ._starts import Start, shape_rows
 
-_TESTED = 1 << 17  # the most rows in which an operator is compared with its adjoint
+_TESTED, _MOST_TESTED = 2048, 1 << 18  # rows in which an operator is compared with its adjoint
 
 
 def _size(expression: Expression, ordering: Ordering) -> float:
@@ -91,7 +91,9 @@ class Problem:
             stack = self._some_shapes(
                 Ordering(tuple((min(n, 6), m) for n, m in self._keys.factors))
             )
-        for most in (64, _TESTED):  # a few rows most often tell
+        # An ensemble's elements are smooth in its counts, but a fault may sit on one level.
+        levels = max(m + 1 for _, m in self._keys.factors)
+        for most in (64, min(max(_TESTED, 16 * levels), _MOST_TESTED)):  # a few most often tell
             rows = np.arange(stack.dim if stack.dim <= most else most // 8)
             rows = np.union1d(rows, stack.sample(size=most)) if stack.dim > most else rows
             if len(rows) and not vanishes(rest, stack, indices(rows)):

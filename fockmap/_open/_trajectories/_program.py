@@ -40,7 +40,7 @@ class Program:
         tol: float,
         frame: Frame | None,
     ) -> None:
-        tables = frame.table.T if frame else []
+        tables = frame.table.T if frame else np.empty((0, 0), np.int64)
         self.charges = _flat([(j, *x) for j, own in enumerate(tables) for x in nodes.charge(own)])
         self.angles = np.ascontiguousarray(np.fmod(frame.angles, 2 * np.pi) if frame else [[0.0]])
         keys, (shifts, others) = nodes.keys, nodes.shifts(generators)
