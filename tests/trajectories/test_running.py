@@ -149,6 +149,17 @@ def test_ctrl_c_does_not_wait_for_a_step(monkeypatch):
     assert caught.value.trajectories is None
 
 
+def test_ctrl_c_before_the_first_run_leaves_no_runs():
+    def interrupted(t):
+        raise KeyboardInterrupt
+
+    _, rho, observables = burst(4)
+    system = Lindblad([(observables["Jz"], interrupted)])
+    with pytest.raises(KeyboardInterrupt) as caught:
+        fockmap.trajectories(system, rho, TIMES, observables, count=1)
+    assert caught.value.trajectories is None
+
+
 def test_a_broken_pool_is_left_to_fail_its_own_futures():
     """Python 3.11's pool crashes, and leaves its workers running, if it finds one cancelled."""
     futures = [Future() for _ in range(3)]

@@ -200,14 +200,14 @@ def trajectories(
     progress = None if progress is None else flag("progress", progress)
     run, tol = _run(times, tol, breaks)
     equation, listed = system._equation, isinstance(observables, list | tuple)
-    operators, tops = _operators(observables, equation), top_operators(equation.space)
-    problem = Problem(equation, _state(rho, equation), tol)
-    real = {key: problem.is_hermitian(operator) for key, operator in operators.items()}
-    table = _Table(real, count, run.times, len(tops) + 2 * len(problem.watchers))
-    named = [(f"observables[{key!r}]", x) for key, x in operators.items()]
-    job = problem.job([*named, *tops.items()], run, seed)
-
+    table = None
     try:
+        operators, tops = _operators(observables, equation), top_operators(equation.space)
+        problem = Problem(equation, _state(rho, equation), tol)
+        real = {key: problem.is_hermitian(operator) for key, operator in operators.items()}
+        table = _Table(real, count, run.times, len(tops) + 2 * len(problem.watchers))
+        named = [(f"observables[{key!r}]", x) for key, x in operators.items()]
+        job = problem.job([*named, *tops.items()], run, seed)
         with progress_bar(count, "trajectories", "runs", progress) as bar:
 
             def record(number: int, values: Array) -> None:
@@ -219,8 +219,8 @@ def trajectories(
             else:
                 on_executor(job, count, record, executor)
     except BaseException as error:
-        done = int(table.done.sum())
-        error.trajectories = table.result(listed, seed) if done else None  # type: ignore[attr-defined]
+        done = int(table.done.sum()) if table else 0
+        error.trajectories = table.result(listed, seed) if table and done else None  # type: ignore[attr-defined]
         if done:
             error.add_note(f"{done:,} runs had ended; this exception's `trajectories` has them")
         raise
