@@ -225,7 +225,8 @@ class _Solver:
         if stage():
             return
         if self.spare is not None:
-            self.loosen, self.spare, self.scales = self.spare, None, self.spare(self.scales)
+            self.loosen, self.spare = self.spare, None
+            self.scales = self.loosen(self.scales)
             if stage():
                 return
         if isinstance(self.method, Factorised):
