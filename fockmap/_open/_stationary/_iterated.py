@@ -27,7 +27,7 @@ _CYCLES, _GRADINGS = 40, 60
 _FEW = 25  # steps: a solve that takes no more goes on to rounding
 _SMALLEST = 1e-140  # scale of a state
 _LEEWAY = 10  # by which a scale may differ from the one that it should be
-_ROUGH = 1e-8  # a residual that is enough to find scales
+_ROUGH = 1e-7  # a residual that is enough to find scales
 _AGREED = 1e-5  # how near to the first result the state must return, after a disturbance
 _FLOOR = 1e-14  # of a residual, beside the unknowns
 
@@ -49,7 +49,9 @@ class _Scaled:
         if (mirror := self.piece.mirror) is None:
             return z
         x, other = np.empty(len(z), complex), z[mirror]
-        x.real, x.imag = (z + other) / 2, (z - other) / 2
+        np.add(z, other, out=x.real)
+        np.subtract(z, other, out=x.imag)
+        x *= 0.5
         return x
 
     def change(self, z: Array) -> Array:
@@ -161,7 +163,7 @@ def steady_iterated(piece: Piece, tol: float, proven: bool) -> tuple[Array, Arra
     states, plain, z = piece.kets[at], _Scaled(piece), np.zeros(piece.dim)
     z[at] = 1
     z, left = plain.relaxed(z, _ROUGH)
-    z, left = plain.relaxed(z, min(max(_AGREED / 10 / plain.amplification, _FLOOR), _ROUGH))
+    z, left = plain.relaxed(z, min(max(_AGREED / 4 / plain.amplification, _FLOOR), _ROUGH))
     system, first, shares = plain, z, _shares(piece, z[at])
     for count in range(_GRADINGS):
         noise = system.amplification * max(left, _FLOOR) * np.linalg.norm(z)
@@ -175,23 +177,31 @@ def steady_iterated(piece: Piece, tol: float, proven: bool) -> tuple[Array, Arra
         z[(known[piece.kets] == 0) | (known[piece.bras] == 0)] = 0  # these held only errors
         if not count:  # a mode that is too slow to be seen would keep its share of this
             z *= np.linspace(0.7, 1.3, piece.dim) + _vectors.random(piece.dim, float, 4) / 2
-        z, left = system.relaxed(z, min(max(tol / 10 / plain.amplification, _FLOOR), _ROUGH))
+        z, left = system.relaxed(z, min(max(tol / 4 / plain.amplification, _FLOOR), _ROUGH))
     else:
         raise _rounding.lost(_WHAT, "the sizes of its smallest entries do not settle")
     if not proven or np.linalg.norm(z * system.weights - first) > _AGREED * np.linalg.norm(first):
         plain.require_unique(first)
-    amplification = max(plain.amplification, min(system.amplification, 30 * plain.amplification))
-    for _ in range(_CYCLES if 1e-16 * amplification < tol else 0):
-        z, left = system.relaxed(z, max(tol / amplification * (system.steps > _FEW), _FLOOR))
-        size = float(np.linalg.norm(z))
-        error = system.change(z)
+    if 1e-16 * plain.amplification > tol:
+        raise stalled(_WHAT)
+    return _finished(system, z, tol, tol / plain.amplification * (system.steps > _FEW))
+
+
+def _finished(system: _Scaled, z: Array, tol: float, goal: float) -> tuple[Array, Array]:
+    """Lower the residual's `goal` until the error is below tol, at its scales and in trace norm."""
+    for _ in range(_CYCLES):
+        z, left = system.relaxed(z, max(goal, _FLOOR))
+        size, error = float(np.linalg.norm(z)), system.change(z)
         if left * system.amplification <= tol:
             error *= system.amplification
         else:  # that bound is crude where the equation is far from normal
             error = system.correction(error, z, left * size / 30)
             z = z + error
-        if np.linalg.norm(error) <= tol * size:
-            return system.unpacked(z) * system.weights, system.unpacked(error) * system.weights
-        if left < 10 * _FLOOR:
+        errors = system.unpacked(error) * system.weights
+        excess = max(float(np.linalg.norm(error)) / size, system.piece.trace_norm(errors)) / tol
+        if excess <= 1:
+            return system.unpacked(z) * system.weights, errors
+        if goal <= _FLOOR:
             break
+        goal = left / excess / 3
     raise stalled(_WHAT)

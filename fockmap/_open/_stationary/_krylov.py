@@ -35,13 +35,15 @@ class Arnoldi:
         m = self.steps
         V, column = self.V[: m + 1], self.H[:, m]
         w = self._apply(V[m])
-        first = size = np.linalg.norm(w)
+        first, column[m] = np.linalg.norm(w), np.vdot(V[m], w)
+        w = w - column[m] * V[m]  # this is most of w, so one pass over all is usually enough
+        size = np.linalg.norm(w)
         for _ in range(2):
             overlaps = (V @ w.conj()).conj()
             w = w - overlaps @ V
             column[: m + 1] += overlaps
             before, size = size, np.linalg.norm(w)
-            if size > 0.1 * before:
+            if size > 0.3 * before:
                 break
         column[m + 1], self.steps = size, m + 1
         self.V[m + 1] = w / size if size else 0

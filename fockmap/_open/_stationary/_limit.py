@@ -75,9 +75,7 @@ class Limit:
         self._settled = np.zeros(len(L.basis), bool)  # the states of those sets
 
     def _checked(self, piece: Piece, x: Array, errors: Array) -> Array:
-        firsts, heights, widths = piece.tiles
-        sizes = np.sqrt(np.add.reduceat(np.abs(errors) ** 2, firsts) * np.minimum(heights, widths))
-        _rounding.check(_WHAT, float(sizes.sum()), limit=self.tol)
+        _rounding.check(_WHAT, piece.trace_norm(errors), limit=self.tol)
         self.accuracy = max(self.accuracy, float(np.linalg.norm(errors) / np.linalg.norm(x)))
         return x
 

@@ -111,6 +111,12 @@ class Piece:
         heights = np.add.reduceat(new | (np.diff(self.kets, prepend=-1) != 0), firsts, dtype=int)
         return firsts, heights, np.diff(firsts, append=self.dim) // heights
 
+    def trace_norm(self, x: Array) -> float:
+        """A bound on it, from the Euclidean norm of each tile."""
+        firsts, heights, widths = self.tiles
+        squares = np.add.reduceat(np.abs(x) ** 2, firsts)
+        return float(np.sqrt(squares * np.minimum(heights, widths)).sum())
+
     @lazy
     def lu_cost(self) -> tuple[float, float]:
         return lu_cost(self.magnitudes)

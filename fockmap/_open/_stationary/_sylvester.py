@@ -7,7 +7,7 @@ Most jumps lead from groups of even label to odd ones, or back. So the even tile
 odd ones then take in what flows from those. This sweep of Gauss and Seidel halves the steps.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -21,6 +21,7 @@ from ._piece import Piece, members
 
 _WORST_CONDITION = 1e5  # of V
 _LEAF = 24  # rows of a triangular equation that is not split
+_SLOW_ROWS = 400  # of a matrix whose Schur form would keep Ctrl-C waiting
 _THREADED = 2e6  # products, over all tiles
 
 
@@ -30,9 +31,20 @@ def schur(matrix: Array) -> tuple[Array, Array]:
     T, Q = np.array(matrix, complex, order="F"), np.empty((n, n), complex, order="F")
     found, work = (np.zeros(1, integer), np.empty(n, complex)), np.empty(64 * n, complex)
     spaces = work, len(work), np.empty(n), np.empty(n, integer)
-    arguments = "zgees", b"V", b"N", 0, n, T, n, *found, Q, n, *spaces
-    interruptible(lapack, *arguments) if n > 200 else lapack(*arguments)
+    lapack("zgees", b"V", b"N", 0, n, T, n, *found, Q, n, *spaces)
     return T, Q
+
+
+def _between(G: Any, states: Array) -> Array:
+    """G as a dense matrix between some ascending states of one group."""
+    first, own = states[0], slice(G.indptr[states[0]], G.indptr[states[-1] + 1])
+    span = states[-1] + 1 - first
+    rows = np.arange(span).repeat(np.diff(G.indptr[first : first + span + 1]))
+    columns, dense = G.indices[own] - first, np.zeros((span, span), complex)
+    inside = (columns >= 0) & (columns < span)
+    dense[rows[inside], columns[inside]] = G.data[own][inside]
+    result: Array = dense[np.ix_(states - first, states - first)]
+    return result
 
 
 class _Side(NamedTuple):
@@ -117,25 +129,25 @@ class Sylvester:
         fastest = float(np.abs(G.data).max(initial=0)) or piece.norm
         losses = losses[losses > 0] if (losses > 0).any() else np.array([1e-2 * fastest])
         least, typical = max(1e-2 * losses.min(), 1e-13 * fastest), float(np.median(losses))
-        known: dict[bytes, _Side] = {}
-
-        def side(states: Array) -> _Side:
-            if (key := states.tobytes()) not in known:
-                piece.tick()
-                own = G[states[0] : states[-1] + 1].tocoo()
-                dense = np.zeros((own.shape[0],) * 2, complex)
-                inside = (own.col >= states[0]) & (own.col <= states[-1])
-                dense[own.row[inside], own.col[inside] - states[0]] = own.data[inside]
-                dense = dense[np.ix_(states - states[0], states - states[0])]
-                if scales is not None:
-                    dense *= scales[states] / scales[states, None]
-                known[key] = _Side.of(dense, least, typical)
-            return known[key]
-
         firsts, heights, widths = piece.tiles
         tiles = list(zip(firsts.tolist(), heights.tolist(), widths.tolist(), strict=True))
-        kets = [side(piece.kets[at : at + h * w : w]) for at, h, w in tiles]
-        bras = [side(piece.bras[at : at + w]) for at, _, w in tiles]
+        rows = [piece.kets[at : at + h * w : w] for at, h, w in tiles]
+        columns = [piece.bras[at : at + w] for at, _, w in tiles]
+        sets = list({states.tobytes(): states for states in rows + columns}.values())
+        known: dict[bytes, _Side] = {}
+
+        def decompose(start: int, stop: int) -> None:
+            for states in sets[start:stop]:
+                dense = _between(G, states)
+                if scales is not None:
+                    dense *= scales[states] / scales[states, None]
+                known[states.tobytes()] = _Side.of(dense, least, typical)
+
+        if (widest := max(heights.max(), widths.max())) > _SLOW_ROWS:
+            interruptible(run_chunks, decompose, len(sets), 1)
+        else:
+            run_chunks(decompose, len(sets), 1 if widest > _LEAF else len(sets))
+        kets, bras = ([known[states.tobytes()] for states in own] for own in (rows, columns))
         work = heights * widths * (heights + widths)
         hard = np.array([a.T.ndim + b.T.ndim > 2 for a, b in zip(kets, bras, strict=True)])
         alone = np.where(hard | (work > 1e5), np.arange(len(tiles)), -1)
