@@ -67,6 +67,16 @@ def test_open_dicke():
     assert min(np.linalg.eigvalsh(rho.block(*shapes))[0] for shapes in rho.probabilities()) > -1e-9
 
 
+def test_a_tail_that_the_jumps_heat_far_above_the_ground_states(stationary_route):
+    qutip = pytest.importorskip("qutip")
+    model = models.dicke(2, 12, 1, 1, 0.3)
+    a = model.space.collective(local.destroy(12), on=0)
+    start = DensityMatrix.product(model.space, np.eye(13)[0], [1, 0])
+    found = steady_state(Lindblad(model.hamiltonian, [a]), start).block((1,), (2, 0))
+    expected = qutip.steadystate(qutip.Qobj(model.hamiltonian.toarray()), [qutip.Qobj(a.toarray())])
+    assert_allclose(found, expected.full(), atol=1e-10)
+
+
 def test_cooperative_fluorescence():
     space = SymmetricSpace(30, 1)
     system = Lindblad(12 * space.collective(SX), [space.collective(DOWN)])

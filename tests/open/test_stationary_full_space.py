@@ -143,6 +143,13 @@ def test_eigenvalues_by_iteration(kind, implicit, monkeypatch):
     check_eigenvalues(Both([(3, 2)], random_model([(3, 2)], 3, kind)), 4)
 
 
+def test_states_that_are_left_for_good_are_empty(stationary_route):
+    """No jump only lowers or only raises, so the graph of states must show where all ends."""
+    space = SymmetricSpace(2, 2)
+    system = Lindblad(space.collective(P[0, 2] + P[2, 0]), [], [P[1, 0] + 2j * P[1, 2]])
+    assert_allclose(fockmap.steady_state(system).reduced(1).toarray(), P[1, 1], atol=1e-15)
+
+
 SEVERAL = {
     "total spin": ([(4, 1)], lambda S: (1.3 * S(SX), [S(DOWN)], [])),
     "total spin and rates": ([(4, 1)], lambda S: (S(SZ), [S(DOWN), 0.5 * S(UP)], [])),

@@ -27,6 +27,7 @@ _CYCLES, _GRADINGS = 40, 60
 _FEW = 25  # steps: a solve that takes no more goes on to rounding
 _SMALLEST = 1e-140  # scale of a state
 _LEEWAY = 10  # by which a scale may differ from the one that it should be
+_DESCENT = 0.1  # the least scale of a state, beside the noise in which it was lost
 _ROUGH = 1e-7  # a residual that is enough to find scales
 _AGREED = 1e-5  # how near to the first result the state must return, after a disturbance
 _FLOOR = 1e-14  # of a residual, beside the unknowns
@@ -110,7 +111,7 @@ class _Scaled:
 
 
 def require_decay(piece: Piece) -> None:
-    """For a piece without populations: raise `SeveralError` if some mode does not change."""
+    """For a piece that keeps no trace: raise `SeveralError` if some mode does not change."""
     _Scaled(piece).require_unique(np.zeros(piece.dim))
 
 
@@ -165,11 +166,14 @@ def steady_iterated(piece: Piece, tol: float, proven: bool) -> tuple[Array, Arra
     z, left = plain.relaxed(z, _ROUGH)
     z, left = plain.relaxed(z, min(max(_AGREED / 4 / plain.amplification, _FLOOR), _ROUGH))
     system, first, shares = plain, z, _shares(piece, z[at])
+    known = np.zeros(len(scales))  # the root of each population that has been resolved
     for count in range(_GRADINGS):
         noise = system.amplification * max(left, _FLOOR) * np.linalg.norm(z)
-        known, before = np.zeros(len(scales)), scales.copy()
-        known[states] = np.sqrt(np.abs(z[at]) * (z[at] > min(noise, 0.1 * z[at].max())))
-        scales[states] = _scales(shares, (known * before)[states])
+        before, resolved = scales.copy(), z[at] > min(noise, 0.1 * z[at].max())
+        known[states[resolved]] = np.sqrt(z[at][resolved]) * before[states[resolved]]
+        # A scale that is too small does more harm than one too large, so they fall step by step.
+        least = _DESCENT * min(noise, 1.0) ** 0.5 * before * (known == 0)
+        scales[states] = np.maximum(_scales(shares, known[states]), least[states])
         if count and np.abs(np.log(scales / before)).max() <= np.log(_LEEWAY):
             break
         x, system = z * system.weights, _Scaled(piece, scales)

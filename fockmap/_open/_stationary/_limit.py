@@ -100,11 +100,10 @@ class Limit:
         states = piece.kets[piece.populations]
         if len(np.unique(self.flow.classes[states[self.flow.closed[states]]])) > 1:
             raise SeveralError(certainly=True)
-        kept = np.arange(piece.dim)
-        if (
-            self.proven or len(states) == piece.dim
-        ):  # otherwise, a dark state may hide among the rest
-            kept = np.flatnonzero(self.flow.closed[piece.kets] & self.flow.closed[piece.bras])
+        kets, bras = self.flow.closed[piece.kets], self.flow.closed[piece.bras]
+        kept, passing = np.flatnonzero(kets & bras), np.flatnonzero(~kets & ~bras)
+        if len(passing) and not self.proven and len(states) < piece.dim:
+            self.require_decay(piece.within(passing))  # a dark state may hide among those
         own = piece.within(kept)
         try:
             if own.dim == 1:
@@ -127,7 +126,7 @@ class Limit:
         return result
 
     def require_decay(self, piece: Piece) -> None:
-        """Raise `SeveralError` if a piece without populations has a mode that does not change."""
+        """Raise `SeveralError` if a piece that keeps no trace has a mode that does not change."""
         piece = _resting(piece)
 
         def direct() -> None:
