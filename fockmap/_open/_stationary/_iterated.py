@@ -27,6 +27,7 @@ _CYCLES, _GRADINGS = 40, 60
 _FEW = 25  # steps: a solve that takes no more goes on to rounding
 _SMALLEST = 1e-140  # scale of a state
 _LEEWAY = 10  # by which a scale may differ from the one that it should be
+_ROUNDED = 1e-10  # a residual that stops falling below this has met the rounding
 _DESCENT = 0.1  # the least scale of a state, beside the noise in which it was lost
 _ROUGH = 1e-7  # a residual that is enough to find scales
 _AGREED = 1e-5  # how near to the first result the state must return, after a disturbance
@@ -84,7 +85,7 @@ class _Scaled:
             if (left := float(np.linalg.norm(residual)) / size) <= accuracy:
                 return z, left
             if not left < 0.8 * before:
-                if left < 100 * _FLOOR:
+                if left < _ROUNDED:
                     return z, left
                 break
             z = z + self.correction(residual, z, max(accuracy / 2, left * 1e-11) * size)
