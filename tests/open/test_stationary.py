@@ -67,6 +67,7 @@ def test_open_dicke():
     assert min(np.linalg.eigvalsh(rho.block(*shapes))[0] for shapes in rho.probabilities()) > -1e-9
 
 
+@pytest.mark.slow
 def test_a_tail_that_the_jumps_heat_far_above_the_ground_states(stationary_route):
     qutip = pytest.importorskip("qutip")
     model = models.dicke(2, 12, 1, 1, 0.3)
