@@ -326,6 +326,19 @@ def test_a_large_driven_equation_keeps_tiny_values(drive, start, monkeypatch):
     assert_allclose([x[1] for x in found], [amplitude**2, abs(amplitude) ** 4], rtol=1e-8)
 
 
+def test_a_stiff_run_keeps_tiny_values_that_are_measured_afterwards(monkeypatch):
+    """Two coupled modes stay coherent."""
+    force(monkeypatch, "implicit")
+    space = ProductSpace(SymmetricSpace(1, 2), SymmetricSpace(1, 2))
+    a, b = (space.collective(np.diag([1, 2**0.5], 1), on=on) for on in (0, 1))
+    system = Lindblad(1e-7 * (a + a.H) + 300 * (a.H @ b + b.H @ a), [a, 1e3 * b])
+    rho, M = DensityMatrix.product(space, [1, 0, 0], [1, 0, 0]), [[-0.5, -300j], [-300j, -5e5]]
+    times = [0, 0.01, 1]
+    found = evolve(system, rho, times, [lambda rho: rho.expect(a.H @ a.H @ a @ a)]).expect[0]
+    moved = [scipy.linalg.expm(np.multiply(M, t))[:, 0] - [1, 0] for t in times]
+    assert_allclose(found, [abs(1e-7 * np.linalg.solve(M, x)[0]) ** 4 for x in moved], rtol=1e-8)
+
+
 def test_a_weak_coherence_is_not_dropped_if_it_may_be_measured(monkeypatch):
     monkeypatch.setattr(_differences, "_FEW", 0)
     space = SymmetricSpace(1, 20)

@@ -25,6 +25,7 @@ from ._part import Part
 _TERMS, _REACH = 36, 6.0  # in a step, and its length in units of u
 _STEPS = 200  # that share half of the error; the other half is shared out by time
 _DIGITS, _TINY = 1e-10, 1e-60  # a watched sum's relative error in a step, if it is above this
+_LARGEST, _FAINT = 64, 1e-42  # so many populations above this are watched too, each by itself
 _MOST_ENTRIES = 3e7
 
 
@@ -65,12 +66,27 @@ class _Resolvents:
         return found
 
 
+def _have_digits(populations: Array, errors: Array) -> bool:
+    """Under a weak drive, the largest few populations reach down to those of several quanta."""
+    largest = np.argsort(populations, kind="stable")[-_LARGEST:]
+    return bool((errors[largest] <= _DIGITS * np.maximum(populations[largest], _FAINT)).all())
+
+
 def _terms(
-    factors: SparseLU, x: Array, allowed: Array, part: Part, watched: list[tuple[Array, Array]]
+    factors: SparseLU,
+    x: Array,
+    allowed: Array,
+    part: Part,
+    watched: list[tuple[Array, Array]],
+    own: Array,
 ) -> list[Array]:
-    """W^k S x, until W^(k+1) x is below `allowed[k]`. The list is empty if that takes too long."""
+    """W^k S x, until W^(k+1) x is below `allowed[k]`. The list is empty if that takes too long.
+
+    The watched sums, and the populations at the places `own`, must have their digits too.
+    """
     terms, rest, last = [], x.copy(), math.inf
     scales = [float((weights * np.abs(x[places])).sum()) for places, weights in watched]
+    populations = np.abs(x[own])
     for k in range(_TERMS):
         terms.append(factors.solve(rest))
         rest -= terms[-1]
@@ -82,7 +98,8 @@ def _terms(
             scales[i] += float((weights * np.abs(terms[-1][places])).sum())
             bound = max(_DIGITS * scales[i], _TINY * weights.max(initial=0))
             met = met and (weights * np.abs(rest[places])).sum() <= bound
-        if met:
+        populations += np.abs(terms[-1][own])
+        if met and _have_digits(populations, np.abs(rest[own])):
             return terms
         last = size or math.inf
     return []
@@ -101,12 +118,16 @@ def steps(
     # Values that start from 0 have their digits only towards the end of the first step.
     unit = min(max(times[times > 0][0] * part.norm() / _REACH, 1e-6), 0.5) / part.norm()
     now, i, count, wait, patience = 0.0, 0, 0, 0, 1
+    own, failures = part.populations if course.is_state else part.populations[:0], 0
     while i < len(times) and resolvents.work < budget:
         factors, end = resolvents.of(unit), min(now + _REACH * unit, course.span)
         share = (end - now) / course.span + _STEPS / (_STEPS + count) ** 2
         allowed = np.maximum(course.error / 4 * share / gains, 2 * EPS * _vectors.norm(x))
-        terms = _terms(factors, x, allowed, part, watched)
+        terms = _terms(factors, x, allowed, part, watched, own)
         resolvents.work += (len(terms) or _TERMS / 2) * (2 * factors.nnz + 20 * len(x) + 3e4)
+        failures = 0 if terms else failures + 1
+        if failures > 2:  # a population that is mere rounding, as in a dark state, has no digits
+            own = own[:0]
         if not terms:
             unit, patience = unit / 4, 2 * patience
             wait = patience
