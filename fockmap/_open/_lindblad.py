@@ -28,8 +28,8 @@ class Lindblad(Rebuilt, Solvable):
     jump by the square root of its rate, as in QuTiP. Making the equation is cheap at any n.
 
     To solve it, give it to `fockmap.evolve` in place of H, with a `DensityMatrix` as the state, or
-    to `fockmap.correlation`. They work on the state's blocks, and find conserved charges by
-    themselves.
+    to `fockmap.steady_state`, `correlation`, `emission_spectrum` or `liouvillian_eigenvalues`. They
+    work on the state's blocks, and find conserved charges by themselves.
 
     The methods below are the *vector form*, in which a density matrix is one long vector. It loses
     its digits near 150 two-level systems. Its methods raise `ValueError` if H acts in a sector or
@@ -44,7 +44,7 @@ class Lindblad(Rebuilt, Solvable):
             `(operator, f)` is the jump `f(t) * operator`, where f is as for a term of H.
         local_jumps: d x d matrices, each of which acts on every subsystem by itself. In a product
             of spaces, give pairs `(matrix, on)`, where `on` is the index of the factor. An
-            amplitude f comes last: `(matrix, f)` or `(matrix, on, f)`.
+            amplitude f comes last: `(matrix, f)` or `(matrix, on, f)`. The rate follows |f|^2.
         charges: For the vector form alone: an integer for each level, as for a sector. It keeps
             only the entries whose bra and ket have the same total charge.
         modulus: If given, charges are compared modulo this number.

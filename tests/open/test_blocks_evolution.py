@@ -350,6 +350,16 @@ def test_a_weak_coherence_is_not_dropped_if_it_may_be_measured(monkeypatch):
     assert result.state.toarray()[15, 0] == 0
 
 
+def test_a_long_stiff_job_is_warned_of(monkeypatch):
+    force(monkeypatch, "implicit")
+    monkeypatch.setattr(_implicit, "cost", lambda *_: 1e13)
+    space = SymmetricSpace(2, 1)
+    with pytest.warns(RuntimeWarning, match="3 hours"):
+        evolve(
+            Lindblad(space.collective(SX), [], [DOWN]), DensityMatrix.product(space, [0, 1]), [0, 9]
+        )
+
+
 def test_kept_states_must_fit_in_memory(monkeypatch):
     space = SymmetricSpace(100, 1)
     system, rho = Lindblad(space.collective(SX)), DensityMatrix.product(space, [1, 0])

@@ -89,7 +89,7 @@ class Drive:
         self._work = float(reaches[~self._rests].sum())
         run.require_work(self._work)
         _routes.require_digits(run, self._work)
-        _routes.warn_if_long(part, _PRODUCTS * self._work + 12 * len(reaches), each + 100)
+        _routes.warn_if_long(part, (_PRODUCTS * self._work + 12 * len(reaches)) * (each + 100))
         part.require_arrays(10 + powers.shape[1], complex)
 
     @lazy

@@ -30,14 +30,14 @@ def product_cost(part: Part, hermitian: bool) -> float:
     return 2 * part.product(False, hermitian).whole.cost
 
 
-def warn_if_long(part: Part, products: float, each: float) -> None:
-    if (hours := products * each / _HOUR) > 2:
+def warn_if_long(part: Part, cost: float) -> None:
+    if (hours := cost / _HOUR) > 2:
         frame: Any = sys._getframe()
         level = 1
         while frame and frame.f_globals.get("__name__", "").startswith("fockmap."):
             frame, level = frame.f_back, level + 1
         message = (
-            f"this job may take {hours:,.0f} hours of one core, for {products:.1g} products with "
+            f"this job may take {hours:,.0f} hours of one core, for a density matrix of "
             f"{brief(part.dim)} entries; progress=True shows how it goes, and {ADVICE}"
         )
         warnings.warn(message, RuntimeWarning, stacklevel=level)
@@ -87,6 +87,7 @@ def _in_frames(part: Part, x: Array, course: Course, run: Run) -> Iterator[Array
     if best > _QUICK and course.span * part.decays.max() > _STIFF:
         implicit = _implicit.cost(part, course)
     if 2 * implicit < best:
+        warn_if_long(part, implicit)
         budget = min(best / 2, max(30 * implicit, 3e10))
         x, now, done = yield from _implicit.steps(part, x, course, budget)
         if done == len(course.times):
@@ -97,7 +98,7 @@ def _in_frames(part: Part, x: Array, course: Course, run: Run) -> Iterator[Array
     else:
         run.require_work(work)
         require_digits(run, course.span * float(part.spreads.max()))
-        warn_if_long(part, products, each)
+        warn_if_long(part, products * each)
         states = _faber.steps(part, x, course)
     del x
     yield from states
