@@ -60,7 +60,9 @@ class _Resolvents:
             matrix = narrowed(diagonal_matrix(np.ones(dim)) - unit * self._matrix)
             # Pivots on the diagonal keep the digits of tiny entries.
             options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 1e-3}
-            found = SparseLU(scipy.sparse.csc_matrix(matrix), **options)
+            found = SparseLU(
+                scipy.sparse.csc_matrix(matrix), options={"SymmetricMode": True}, **options
+            )
             self.work += found.nnz * (30 + 0.2 * found.nnz / dim)
         self._known[unit] = found
         return found
