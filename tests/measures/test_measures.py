@@ -337,3 +337,11 @@ def test_the_functions_pickle_by_their_public_names():
 def test_matplotlib_is_imported_only_for_a_picture():
     code = "import sys, fockmap; fockmap.plot, fockmap.measures; print('matplotlib' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+def test_blocks_that_cannot_fit_are_refused_before_their_states_are_listed(monkeypatch):
+    monkeypatch.delattr("fockmap._open._density._held.runs")
+    spins = SymmetricSpace(2 * 10**5, 1)
+    Jz = spins.collective(local.spin(1, "z"))
+    with pytest.raises(MemoryError, match="a density matrix of"):
+        measures.fisher_information(Jz @ Jz, DensityMatrix.product(spins, [[0.5, 0.3], [0.3, 0.5]]))

@@ -22,6 +22,7 @@ from ..._support._inputs import Array
 from ._basis import all_states, require_states, runs
 from ._rounding import DEPTH, least_weight, significant
 from ._single import Single
+from ._tiling import require_entries
 
 _FEW_STATES = 64  # of a symmetric space that is kept whole
 _LEAST_PURITY = -800.0  # as a log
@@ -81,8 +82,11 @@ def _shapes(single: Single, n: int) -> tuple[Shape, ...]:
     return tuple(tuple(filter(None, shape)) for shape in kept.tolist())
 
 
-def held_states(single: Single, factor: Stack) -> tuple[Stack, Array]:
-    """A stack, and its ascending states that count. `factor` is the factor as the space has it."""
+def held_states(single: Single, factor: Stack, coherent: bool) -> tuple[Stack, Array]:
+    """A stack, and its ascending states that count. `factor` is the factor as the space has it.
+
+    If it stays `coherent`, blocks that would not fit are refused before their states are listed.
+    """
     ((n, m),) = factor.factors
     if not n or not m:
         return factor, np.zeros(1, np.int64)
@@ -108,4 +112,6 @@ def held_states(single: Single, factor: Stack) -> tuple[Stack, Array]:
         high = np.minimum(high, 6 + int(DEPTH / max(math.log(p.max() / p.min()), 1e-15)))
     sizes = np.maximum(high - low, 0)
     require_states(sizes.sum(dtype=float))
+    if coherent and single.kind == "matrix":
+        require_entries((sizes.astype(float) ** 2).sum(), 32)
     return stack, runs(stack.offsets[:-1] + (dims - high if level else low), sizes)

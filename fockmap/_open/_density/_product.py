@@ -218,7 +218,7 @@ class Product:
                 factor, own = in_factor(stack, on, states)
                 parts.append((factor, *np.unique(own, return_inverse=True)))
             return stack, states, parts
-        held = [held_states(*pair) for pair in zip(self.singles, self._own, strict=True)]
+        held = [held_states(*x, self.is_plain) for x in zip(self.singles, self._own, strict=True)]
         require_states(math.prod(len(own) for _, own in held), 2 * len(held))
         conditions = [
             _lifted(one, self.ordering, on)
