@@ -31,6 +31,7 @@ def _checked(
             f"the sphere needs two-level subsystems (m=1), but factor {on} of {space!r} has m={m}"
         )
     theta, phi = _inputs.reals("theta", theta), _inputs.reals("phi", phi)
+    phi = np.where(np.abs(phi) > 2 * np.pi, np.angle(np.exp(1j * phi)), phi)  # q phi stays small
     _memory.require(48 * len(theta) * len(phi), f"a grid of {len(theta):,} x {len(phi):,} points")
     rho = as_state(space, state)
     forms = ((weight, one_factor(form, on, n)) for weight, form in rho._parts)

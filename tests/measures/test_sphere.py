@@ -185,3 +185,11 @@ def test_the_same_bits_on_any_number_of_threads():
             values = [f(space, rho, THETA, PHI) for f in (measures.husimi, measures.wigner)]
             found.append([*np.ravel(values), measures.fisher_information(Jz @ Jz, rho)])
     assert_array_equal(*found)
+
+
+@pytest.mark.parametrize("function", [measures.husimi, measures.wigner])
+def test_any_finite_azimuth(function):
+    spins, phi = SymmetricSpace(6, 1), np.array([7, 1e15 + 1, -1e308])
+    psi = spins.product_state([1, 2j])
+    expected = function(spins, psi, [1], np.arctan2(np.sin(phi), np.cos(phi)))
+    assert_allclose(function(spins, psi, [1], phi), expected, atol=1e-14)
