@@ -37,15 +37,27 @@ def _whole_ticks(axis: Any, values: list[float]) -> None:
         axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
 
 
+def _mesh(axes: Any, x: Any, y: Any, table: Array, **style: Any) -> Any:
+    """A cell around each point, which has a width even where a parameter takes only one value."""
+
+    def edges(values: Any) -> Array:
+        centres = np.asarray(values, float)
+        if centres[0] == centres[-1]:
+            half = abs(centres[0]) / 20 or 0.05
+            return np.linspace(centres[0] - half, centres[0] + half, len(centres) + 1)
+        middles = centres[:-1] + np.diff(centres) / 2
+        return np.array([2 * centres[0] - middles[0], *middles, 2 * centres[-1] - middles[-1]])
+
+    return axes.pcolormesh(edges(x), edges(y), table.T, rasterized=True, **style)
+
+
 def _draw_absorption(axes: Any, record: dict[str, Any]) -> None:
     """A spectrum is marked along its upper edge if the ground state's cutoff is too low."""
     absorption, sweep, low = record["absorption"], record.get("sweep"), _too_low(record)[:, 0]
     omega, values = absorption["frequencies"], absorption["values"]
     if sweep and len(values) > 1:
         norm = "log" if values.min() > 0 else "linear"  # lines differ widely in height
-        mesh = axes.pcolormesh(
-            sweep["values"], omega, values.T, shading="nearest", norm=norm, rasterized=True
-        )
+        mesh = _mesh(axes, sweep["values"], omega, values, norm=norm)
         axes.figure.colorbar(mesh, ax=axes, label="absorption")
         axes.set(xlabel=sweep["name"], ylabel="frequency")
         _mark(axes, sweep["values"], 1, low, transform=axes.get_xaxis_transform(), clip_on=False)
@@ -77,9 +89,8 @@ def _draw_grid(figure: "Figure", record: dict[str, Any]) -> None:
     for axes, (name, values) in zip(_panels(figure, len(maps)), maps.items(), strict=True):
         table = np.full(grid["shape"], np.nan)
         table.flat[: len(values)] = values
-        mesh = axes.pcolormesh(
-            *grid["planned"].values(), table.T, shading="nearest", rasterized=True
-        )
+        across, upward = grid["planned"].values()
+        mesh = _mesh(axes, across, upward, table)
         figure.colorbar(mesh, ax=axes, label=name)
         axes.set(xlabel=grid["names"][0], ylabel=grid["names"][1])
         states = 2 if name == "gap" else 1

@@ -19,4 +19,6 @@ def axes_or_new(ax: Any) -> Any:
         return pyplot.subplots(figsize=(6, 3.6), layout="constrained")[1]
     if not isinstance(ax, Axes):
         raise TypeError(f"ax must be one of Matplotlib's Axes, or None, not {brief(ax)}")
+    if ax.name == "3d":
+        raise TypeError('ax must be flat axes, not "3d"; projection="mollweide" gives a globe')
     return ax

@@ -17,12 +17,16 @@ def _named(values: Any) -> dict[Any, Any]:
     return dict(values) if isinstance(values, Mapping) else dict(enumerate(values))
 
 
+def _is_real(values: Array) -> bool:
+    return bool((np.abs(values.imag) <= _ROUNDING * np.abs(values).max(initial=0)).all())
+
+
 def _curves(name: str, values: Array, error: Array | None) -> Iterator[tuple[str, Array, Any]]:
     """The label, the values and any error of each real curve."""
     if values.ndim == 2:
         for i, column in enumerate(values.T):
             yield from _curves(f"{name}[{i}]", column, None if error is None else error[:, i])
-    elif np.isrealobj(values) or np.abs(values.imag).max() <= _ROUNDING * np.abs(values).max():
+    elif _is_real(values[np.isfinite(values)]):
         yield name, values.real, error
     else:
         yield f"Re {name}", values.real, error  # that of the complex mean, which bounds both
@@ -56,12 +60,13 @@ def expectations(result: Any, ax: Any = None) -> Any:
     for key, given in _named(result.expect).items():
         name = str(key) if isinstance(result.expect, Mapping) else f"observable {key}"
         if (values := np.asarray(given)).dtype.kind in "biufc" and values.ndim <= 2:
-            curves += _curves(name, values * 1.0, errors.get(key))
+            curves += _curves(name, values.astype(np.result_type(values, float)), errors.get(key))
     if not curves:
         raise ValueError("result has no observable to draw; give the solver some observables")
     ax = axes_or_new(ax)
     for label, values, error in curves:
-        (line,) = ax.plot(result.times, values, label=label, marker="o" * (len(values) == 1))
+        shown = " " * label.startswith("_") + label  # which a legend would leave out
+        (line,) = ax.plot(result.times, values, label=shown, marker="o" * (len(values) == 1))
         if error is not None:
             low, high = values - error, values + error
             ax.fill_between(result.times, low, high, color=line.get_color(), alpha=0.3, linewidth=0)

@@ -23,6 +23,16 @@ def _edges(centres: Array, low: float = -math.inf, high: float = math.inf) -> Ar
     return edges.clip(min(low, centres[0]), max(high, centres[-1]))  # type: ignore[no-any-return]
 
 
+def _wrapped(edges: Array, table: Array) -> tuple[Array, Array]:
+    """The same cells from -pi to pi. The edge of a globe may cut one, and gaps stay blank."""
+    turn = 2 * math.pi
+    inside = np.where(np.abs(edges) > math.pi, (edges + math.pi) % turn - math.pi, edges)
+    cuts = np.unique(np.r_[-math.pi, inside, math.pi])
+    middles = edges[0] + ((cuts[1:] + cuts[:-1]) / 2 - edges[0]) % turn
+    padded = np.pad(table, ((0, 0), (0, 1)), constant_values=np.nan)
+    return cuts, np.ma.masked_invalid(padded[:, edges[1:].searchsorted(middles)])
+
+
 def _ticks_in_pi(axis: Any, edges: Array) -> None:
     """At multiples of pi/2, if the map has from three to nine of them."""
     first, last = math.ceil(edges[0] / (math.pi / 2)), math.floor(edges[-1] / (math.pi / 2))
@@ -54,7 +64,8 @@ def sphere(values: Any, theta: Any, phi: Any, ax: Any = None) -> Any:
 
     Raises:
         TypeError: An array is not real, or `ax` is no Matplotlib axes.
-        ValueError: An array has the wrong shape or is not finite.
+        ValueError: An array has the wrong shape or is not finite, or `theta` leaves 0..pi on a
+            globe.
         ImportError: Matplotlib is not installed.
     """
     theta, phi = _inputs.reals("theta", theta), _inputs.reals("phi", phi)
@@ -67,17 +78,18 @@ def sphere(values: Any, theta: Any, phi: Any, ax: Any = None) -> Any:
     ax = axes_or_new(ax)
 
     globe = ax.name in _GLOBES
-    if globe:
-        phi = np.where(np.abs(phi) > math.pi, (phi + math.pi) % (2 * math.pi) - math.pi, phi)
+    if globe and not -1e-9 <= theta.min() <= theta.max() <= math.pi + 1e-6:
+        raise ValueError("on a globe, theta must lie between 0 and pi")
     (theta, rows), (phi, columns) = (np.unique(x, return_index=True) for x in (theta, phi))
     largest = float(np.abs(values).max()) or 1.0
     signed = values.min() < -_ROUNDING * largest
-    x = _edges(phi, -math.pi, math.pi) if globe else _edges(phi)
-    y = _edges(theta, 0, math.pi)
+    x, y, table = _edges(phi), _edges(theta, 0, math.pi), values[np.ix_(rows, columns)]
+    if globe:
+        x, table = _wrapped(x, table)
     mesh = ax.pcolormesh(
         x,
         math.pi / 2 - y if globe else y,
-        values[np.ix_(rows, columns)],
+        table,
         cmap="RdBu_r" if signed else "Reds",
         vmin=-largest if signed else 0,
         vmax=largest,

@@ -45,8 +45,28 @@ def test_the_sphere_has_a_diverging_scale_only_for_negative_values(ax):
 def test_a_globe_has_phi_zero_in_the_middle(ax):
     globe = ax.figure.add_subplot(projection="mollweide")
     plot.sphere(np.outer(1 + THETA, np.cos(PHI)), THETA, PHI, globe)
-    assert cells(globe)[0, 3 * np.pi / 8] == pytest.approx(1)
-    assert cells(globe)[-np.pi / 2, 0] == pytest.approx(0)
+    found = {(round(x / np.pi, 9), y): value for (x, y), value in cells(globe).items()}
+    assert [found[0.5, 0], found[-0.5, 0]] == pytest.approx([0, 0])
+    assert found[0, 3 * np.pi / 8] == pytest.approx(1)
+    assert found[-0.875, 3 * np.pi / 8] == found[0.875, 3 * np.pi / 8] == pytest.approx(-1)
+
+
+@pytest.mark.parametrize("turns", [0, -1, 3])
+def test_a_patch_across_the_edge_of_a_globe_leaves_the_rest_blank(ax, turns):
+    globe = ax.figure.add_subplot(projection="mollweide")
+    phi = np.pi + np.array([-0.2, 0, 0.2]) + 2 * np.pi * turns
+    found = cells(plot.sphere([[1, 2, 3]], [np.pi / 2], phi, globe))
+    expected = [[0.05 - np.pi, 2], [0.2 - np.pi, 3], [np.pi - 0.2, 1], [np.pi - 0.05, 2]]
+    assert_allclose(sorted((x, value) for (x, _), value in found.items()), expected)
+    with pytest.raises(ValueError, match="theta must lie between 0 and pi"):
+        plot.sphere([[1]], [4], [0], globe)
+
+
+def test_curves_with_gaps_and_awkward_names(ax):
+    values = iter([1 + 0j, complex(np.nan), complex(np.inf)])
+    result = fockmap.evolve(JZ, np.ones(5), [0, 1, 2], {"_x": lambda _: next(values)})
+    legend = plot.expectations(result, ax).get_legend()
+    assert [x.get_text().strip() for x in legend.get_texts()] == ["_x"]
 
 
 def test_a_new_figure_is_made_by_default(monkeypatch):
@@ -118,6 +138,8 @@ def test_bad_input(ax, monkeypatch):
         plot.sphere([[np.nan]], [0], [0])
     with pytest.raises(TypeError, match="ax must be"):
         plot.sphere([[1]], [0], [0], ax.figure)
+    with pytest.raises(TypeError, match="ax must be flat"):
+        plot.sphere([[1]], [0], [0], ax.figure.add_subplot(projection="3d"))
     with pytest.raises(TypeError, match="rho must be a fockmap DensityMatrix"):
         plot.populations(np.ones(5))
     with pytest.raises(ValueError, match="two or three levels"):
@@ -151,6 +173,23 @@ def test_solve_marks_the_points_whose_cutoff_was_too_low(ax, monkeypatch, tmp_pa
         assert marks == marked
     legends = [x.get_text() for legend in figures[0].legends for x in legend.get_texts()]
     assert legends == ["cutoff too low"] * bool(marked)
+
+
+@pytest.mark.parametrize(
+    "sweeps",
+    [
+        "--sweep emitter 1 1 1 --sweep coupling 0 0.01 2",
+        "--sweep coupling 0 0.01 2 --sweep emitter 1 1 2",
+        "--sweep coupling 0 0.01 2 --absorption 1 1 1",
+    ],
+)
+def test_a_map_with_one_value_along_a_side_is_not_blank(ax, monkeypatch, tmp_path, sweeps):
+    figures = []
+    monkeypatch.setattr(_solving, "save_figure", lambda figure, *_: figures.append(figure))
+    line = f"solve dicke --n 2 --photons 3 {sweeps} --plot"
+    assert main([*line.split(), str(tmp_path / "a.png")]) == 0
+    corners = next(x for x in figures[0].axes if x.collections).collections[0].get_coordinates()
+    assert (corners[1:, 1:] > corners[:-1, :-1]).all()
 
 
 def test_summaries():
