@@ -17,18 +17,6 @@ _MOVE = np.dtype(
 )
 
 
-def _separate(terms: Polynomial) -> tuple[Array, Array, Array]:
-    """The levels that each term takes from a row's state, those it adds, and those it counts."""
-    taken, added = terms.to.copy(), terms.source.copy()
-    counted = np.full_like(taken, NONE)
-    for i in range(taken.shape[1]):
-        for j in range(added.shape[1]):
-            same = (taken[:, i] == added[:, j]) & (taken[:, i] != NONE)
-            counted[same, i] = taken[same, i]
-            taken[same, i] = added[same, j] = NONE
-    return np.sort(taken, axis=1), np.sort(added, axis=1), np.sort(counted, axis=1)
-
-
 def _tries(roots: Array, paths: Array, count: int) -> tuple[Array, Array, Array]:
     """The parent and level of each node, breadth first from `count` roots; each path's node."""
     parents, keys, ends = [np.full(count, -1)], [np.zeros(count, np.int64)], roots.astype(np.int64)
@@ -65,7 +53,7 @@ def plant(
     _memory.require(300 * len(terms), f"an operator with {len(terms)} terms")
     zeros = np.zeros(len(terms), np.int64)
     root, tag, slot = (zeros if given is None else given for given in (roots, tags, slots))
-    taken, added, counted = _separate(terms)
+    taken, added, counted = terms.moves()
     picks, move_of = group_rows(root, taken, added, tag, slot)
     root, taken, added = root[picks], taken[picks], added[picks]
     losses, gains = (taken != NONE).sum(axis=1), (added != NONE).sum(axis=1)

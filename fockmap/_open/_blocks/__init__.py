@@ -27,10 +27,10 @@ is 0 for a difference that is its own negative.
 `_faber`, `_dense` and `_implicit`, and `_driven` follows coefficients that depend on time.
 """
 
-from ._correlation import correlate
+from ._correlation import correlate, require_room
 from ._evolving import BlockForm, checked
 from ._generator import Generator
 from ._liouvillian import Liouvillian
 from ._part import Part
 
-__all__ = ["BlockForm", "Generator", "Liouvillian", "Part", "checked", "correlate"]
+__all__ = ["BlockForm", "Generator", "Liouvillian", "Part", "checked", "correlate", "require_room"]

@@ -17,7 +17,7 @@ from ._propagating import arrays, propagated
 _BEYOND = 1e-4  # of what an operator makes of the state: the most that a cap may remove
 
 
-def _require_room(L: Liouvillian, rho: DensityMatrix, name: str, operator: Operator) -> None:
+def require_room(L: Liouvillian, rho: DensityMatrix, name: str, operator: Operator) -> None:
     """An operator of the capped sector itself is projected because the user asks for that."""
     if set(L.space._states.conditions) <= set(operator.space._states.conditions):
         return
@@ -70,9 +70,9 @@ def correlate(
             still = L.part()
             require_inside("rho", rho, still, still.vector(rho), tol)
         part, x = L.sandwich(B, rho._tiled, C)
-        _require_room(L, rho, "B", B)
+        require_room(L, rho, "B", B)
         if C is not None:
-            _require_room(L, rho, "C", C.H)
+            require_room(L, rho, "C", C.H)
         # Each difference evolves by itself, and A sees only some.
         ends = part.tiling.offsets[part.firsts]
         seen = np.unique(ends.searchsorted(part.tiling.functional(A).places, "right") - 1)

@@ -9,7 +9,7 @@ from ..._support import _inputs
 from ..._support._errors import ConvergenceError
 from ..._support._inputs import Array
 from ..._support._names import public
-from .._blocks import Liouvillian
+from .._blocks import Liouvillian, require_room
 from .._density import DensityMatrix, require_state
 from .._lindblad import Lindblad
 from ._limit import Limit
@@ -26,6 +26,7 @@ def _spectrum(
     """`known` says that rho is the only steady state, and that `limit` remembers it."""
     L, adjoint, values = limit.L, B.H, np.zeros(len(frequencies))
     whole, y = L.sandwich(B, rho._tiled, None)
+    require_room(L, rho, "B", B)
     mean = complex(whole.trace(y))
     coherent, lasting, total = abs(mean) ** 2, 0j, 0.0
     for part, own in whole.each():

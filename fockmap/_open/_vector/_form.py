@@ -154,7 +154,8 @@ class VectorForm(System):
         if given.shape not in ((dim,), (dim, 1)):
             raise ValueError(
                 f"{name} must be a density matrix of this system, with shape ({dim},) as from "
-                f"product_state or pure_state, not shape {given.shape}"
+                f"product_state or pure_state, not shape {given.shape}; to evolve a ket psi, "
+                "give fockmap.DensityMatrix.pure(space, psi)"
             )
         return _inputs.vector(name, given, dim).astype(complex, copy=False)
 
