@@ -34,6 +34,13 @@ def _pairs(p: Array, q: Array, elements: Array) -> Array:
     return terms
 
 
+def _without_constant(operator: Operator) -> Operator:
+    """A constant term rotates nothing, and a large one would cost the rest its digits."""
+    terms = operator._expression.terms
+    constant = float(terms.values[(terms.to == NONE).all(axis=1)].real.sum())
+    return operator - constant if constant else operator
+
+
 def _of_vector(operator: Operator, ket: Ket) -> float:
     if operator.space._states == ket.ordering:
         evaluation = operator._map
@@ -203,6 +210,8 @@ def fisher_information(operator: Operator, state: Any) -> float:
         MemoryError: The work would not fit in memory.
     """
     form = as_state(as_operator("operator", operator).space, state)._whole()
+    if isinstance(state, np.ndarray) or not operator.space._states.conditions:
+        operator = _without_constant(operator)
     with serial_blas(), np.errstate(over="ignore", invalid="ignore"):
         value = None
         if isinstance(form, Product) and form.is_plain:

@@ -345,3 +345,16 @@ def test_blocks_that_cannot_fit_are_refused_before_their_states_are_listed(monke
     Jz = spins.collective(local.spin(1, "z"))
     with pytest.raises(MemoryError, match="a density matrix of"):
         measures.fisher_information(Jz @ Jz, DensityMatrix.product(spins, [[0.5, 0.3], [0.3, 0.5]]))
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_a_large_constant_costs_the_fisher_information_no_digits(power):
+    space = fockmap.SymmetricSpace(6, 1)
+    A = space.collective(fockmap.local.spin(1, "z")) ** power
+    psi = space.product_state([1, 0.7])
+    mixed = fockmap.DensityMatrix.product(space, [[0.6, 0.3], [0.3, 0.4]])
+    for state in psi, fockmap.DensityMatrix.pure(space, psi), mixed:
+        expected = fockmap.measures.fisher_information(A, state)
+        assert fockmap.measures.fisher_information(A + 1e15, state) == pytest.approx(
+            expected, 1e-12
+        )

@@ -65,6 +65,8 @@ def test_what_leaves_the_sector_is_not_silently_lost():
     system, rho = Lindblad(number.restrict(cap), [], [DOWN]), DensityMatrix.pure(cap, [1, 1j])
     with pytest.raises(ValueError, match=r"B takes 0\.6 of"):  # 6 of 4 + 6
         correlation(system, rho, [0], down, down.H)
+    with pytest.raises(ValueError, match=r"B takes 0\.6 of"):
+        fockmap.emission_spectrum(system, down.H, [1.0], rho)
     with pytest.raises(ValueError, match="C takes"):
         correlation(system, rho, [0], down.H, number, down)
     assert_allclose(correlation(system, rho, [0], down, down.H.restrict(cap)), 2)
