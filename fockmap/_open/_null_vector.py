@@ -17,6 +17,7 @@ from .._solvers import limited
 from .._support import _memory, _vectors
 from .._support._errors import ConvergenceError
 from .._support._inputs import Array
+from .._support._interrupts import interruptible
 from . import _rounding
 from ._corrections import SLOWEST, Factorised, Iterative, can_factorise
 from ._grading import RESOLVED, Grading, row_of_each, with_entries
@@ -24,6 +25,7 @@ from ._grading import RESOLVED, Grading, row_of_each, with_entries
 _WHAT = "the steady state"
 WIDEST = 1e6  # ratio of two rates: beyond it, a process of second order can look steady
 _PASSES, _PROBES, _GRADINGS = 8, 30, 60
+_QUICK_LEVELS = 400  # with more, a dense rank would keep Ctrl-C waiting
 _BALANCED = 1e-13  # a row of L x, over the sum of its terms' sizes
 _SETTLED = 1e-10  # the last change of x, over its norm
 
@@ -45,8 +47,10 @@ def drains(local: list[Array], d: int) -> bool:
     for part in (np.tril, np.triu):
         rows = np.vstack([np.zeros((1, d)), *(C for C in local if not part(C).any())])
         rows = rows[rows.any(axis=1)]
-        if len(rows) and np.linalg.matrix_rank(rows / abs(rows).max(axis=1)[:, None]) == d - 1:
-            return True
+        if len(rows):
+            rows, rank = rows / abs(rows).max(axis=1)[:, None], np.linalg.matrix_rank
+            if (interruptible(rank, rows) if d > _QUICK_LEVELS else rank(rows)) == d - 1:
+                return True
     return d == 1
 
 

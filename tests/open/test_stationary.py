@@ -24,7 +24,7 @@ from fockmap import (
     models,
     steady_state,
 )
-from fockmap._open._stationary import _eigen, _rates
+from fockmap._open._stationary import _eigen, _piece, _rates
 
 SX, SZ, UP, DOWN = (local.spin(1, axis) for axis in "xz+-")
 
@@ -48,7 +48,7 @@ def open_dicke(n, photons):
     ("n", "expected"),
     [
         (100, 1226.482508627),
-        (200, 4950.029732229),
+        pytest.param(200, 4950.029732229, marks=pytest.mark.slow),
     ],
 )
 def test_laser(n, expected):
@@ -217,6 +217,7 @@ def test_rate_equations_reach_the_thermal_state(local_rate, ratio):
     assert_allclose(rho.block((n, 0)).diagonal(), expected, rtol=1e-9, atol=1e-250)
 
 
+@pytest.mark.slow
 def test_both_ways_through_rate_equations_agree(monkeypatch):
     system, _ = laser(60, 30)
     quick = steady_state(system).probabilities()
@@ -239,6 +240,7 @@ def test_a_slow_process_of_second_order_is_not_called_a_second_state():
     assert "vector form" not in str(caught.value)
 
 
+@pytest.mark.slow
 def test_many_independent_atoms():
     h, jumps = 0.7 * SX + 0.3 * SZ, [DOWN, 0.5 * SZ]
     rho = steady_state(independent(24, h, jumps)[1])
@@ -249,16 +251,32 @@ def test_many_independent_atoms():
 # Spectra
 
 
+def mollow(drive, w):
+    """Mollow's closed form on resonance, for a decay rate of 1."""
+    below = (1 + 2 * drive**2) * (w**2 + 0.25) * ((0.5 + drive**2 - w**2) ** 2 + 2.25 * w**2)
+    return drive**4 * (w**2 + drive**2 / 2 + 1) / below
+
+
 @pytest.mark.parametrize("drive", [10, 0.25, 1e-3])
 def test_the_mollow_triplet(drive, stationary_route):
-    """Mollow's closed form on resonance, for a decay rate of 1."""
     space, system = independent(1, drive * SX, [DOWN])
     w = np.linspace(-15, 15, 61)
     values, coherent = emission_spectrum(system, space.collective(DOWN), w)
-    excited = drive**2 / (1 + 2 * drive**2)
-    below = (w**2 + 0.25) * ((0.5 + drive**2 - w**2) ** 2 + 2.25 * w**2)
-    assert_allclose(values, excited * drive**2 * (w**2 + drive**2 / 2 + 1) / below, rtol=1e-6)
-    assert coherent == pytest.approx(excited / (1 + 2 * drive**2), rel=1e-9)
+    assert_allclose(values, mollow(drive, w), rtol=1e-6)
+    assert coherent == pytest.approx((drive / (1 + 2 * drive**2)) ** 2, rel=1e-9)
+
+
+def test_the_faint_incoherent_light_of_several_atoms():
+    (space, system), w = independent(6, 1e-4 * SX, [DOWN]), np.linspace(-2, 2, 9)
+    values, _ = emission_spectrum(system, space.collective(DOWN), w)
+    assert_allclose(values, 6 * mollow(1e-4, w), rtol=1e-4)
+
+
+def test_distant_frequencies_cost_the_others_no_digits():
+    (space, system), w = independent(3, 2 * SX, [DOWN]), np.r_[0, 0.5, 10, 100, 1e3, 1e9, 1e13]
+    values, _ = emission_spectrum(system, space.collective(DOWN), w)
+    assert_allclose(values[:5], 3 * mollow(2, w[:5]), rtol=1e-6)
+    assert_allclose(values[5:], 0, atol=1e-23)
 
 
 def test_a_line_lies_at_its_energy_however_high():
@@ -270,7 +288,7 @@ def test_a_line_lies_at_its_energy_however_high():
     assert coherent == 0
 
 
-@pytest.mark.parametrize("driven", [False, True])
+@pytest.mark.parametrize("driven", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_area_and_coherent_part_make_the_intensity(driven):
     system, J = laser(6 if driven else 60, 20)
     if driven:
@@ -318,6 +336,22 @@ def test_nakanishi_and_sasamoto(n, k, dense, monkeypatch):
     assert distances[scipy.optimize.linear_sum_assignment(distances)].max() < 1e-9
 
 
+@pytest.mark.slow
+def test_the_modes_near_zero_are_only_a_start(monkeypatch):
+    """A slow coherence that turns fast lies far beyond all the modes that are found first."""
+    monkeypatch.setattr(_eigen, "_MOST_DENSE", 20)
+    rng = np.random.default_rng(1)
+    turn = np.kron(np.diag([0, 60]), np.eye(5))
+    H, C = np.kron(np.eye(2), rng.normal(size=(2, 5, 5))) + 0.02 * rng.normal(size=(2, 10, 10))
+    H, C, one = (H + H.T + turn) / 20, C / 4, np.eye(10)
+    G = -1j * H - C.T @ C / 2
+    every = np.linalg.eigvals(np.kron(G, one) + np.kron(one, G.conj()) + np.kron(C, C))
+    found = liouvillian_eigenvalues(independent(1, H, [C])[1], 4)
+    assert_allclose(found.real, np.sort(every.real)[::-1][:4], atol=1e-11)
+    assert np.abs(found.imag).max() > 2.9
+    assert np.abs(found[:, None] - every).min(axis=1).max() < 1e-11
+
+
 def test_iteration_finds_every_copy(monkeypatch):
     """Under equal noise on all axes, C(k + 2, 2) modes decay at the rate k."""
     monkeypatch.setattr(_eigen, "_MOST_DENSE", 20)
@@ -327,6 +361,7 @@ def test_iteration_finds_every_copy(monkeypatch):
     assert_allclose(found, -np.repeat(range(4), [1, 3, 6, 1]), atol=1e-9)
 
 
+@pytest.mark.slow
 def test_modes_of_many_independent_atoms():
     found = liouvillian_eigenvalues(independent(30, 3 * SZ, [DOWN, UP])[1], 6)
     assert_allclose(found, [0, -1 + 3j, -1 - 3j, -2, -2, -2 + 6j], atol=1e-9)
@@ -380,6 +415,7 @@ def test_bad_arguments():
         (lambda: emission_spectrum(system, other.collective(DOWN), [1]), ValueError, "B acts in"),
         (lambda: emission_spectrum(system, DOWN, [1]), TypeError, "B must be"),
         (lambda: emission_spectrum(system, J, [np.nan]), ValueError, "frequencies"),
+        (lambda: emission_spectrum(system, 1e200 * (J.H @ J), [1]), OverflowError, "units"),
         (lambda: emission_spectrum(system, J, []), ValueError, "frequencies"),
         (lambda: emission_spectrum(Lindblad(None, [J]), J, [1]), ValueError, "not unique.*rho"),
         (lambda: liouvillian_eigenvalues(system, 0), ValueError, "k"),
@@ -405,10 +441,23 @@ def test_too_large_a_job_points_to_trajectories():
 
 
 def test_a_low_cutoff_is_reported():
-    for job in jobs(*open_dicke(2, 2))[:2]:
+    for job in jobs(*open_dicke(2, 2)):
         with pytest.warns(fockmap.CutoffWarning, match="photons") as caught:
             job()
         assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize("stationary_route", ["iterative"], indirect=True)
+def test_a_job_of_hours_says_so_before_it_starts(stationary_route, monkeypatch):
+    monkeypatch.setattr(_piece, "_HOUR", 1.0)
+    monkeypatch.setattr(_eigen, "_MOST_DENSE", 20)
+    space, system = independent(4, SX, [DOWN])
+    J, rho = space.collective(DOWN), DensityMatrix.product(space, [0, 1])
+    jumps = Lindblad(J.H @ J, [], [DOWN])
+    for job in [*jobs(system, J), lambda: emission_spectrum(jumps, J, [1], rho)]:
+        with pytest.warns(RuntimeWarning, match="hours") as caught:
+            job()
+        assert {warning.filename for warning in caught} == {__file__}
 
 
 def test_progress(capsys):

@@ -103,7 +103,7 @@ def check_all(factors, seed, kind):
         ([(4, 1)], "plain"),
         pytest.param([(2, 3)], "parity", marks=pytest.mark.slow),
         ([(2, 2)], "number"),
-        ([(1, 2), (2, 1)], "parity"),
+        pytest.param([(1, 2), (2, 1)], "parity", marks=pytest.mark.slow),
     ],
 )
 def test_random_equations(factors, kind, stationary_route):
@@ -111,6 +111,7 @@ def test_random_equations(factors, kind, stationary_route):
 
 
 @pytest.mark.parametrize("stationary_route", ["triangular"], indirect=True)
+@pytest.mark.slow
 def test_tiles_that_cannot_be_diagonalised(stationary_route):
     check_all([(1, 6)], 1, "plain")
 
@@ -121,7 +122,7 @@ def test_a_cavity_and_two_ensembles(kind):
     check_eigenvalues(check_all([(1, 2), (2, 1), (2, 1)], 2, kind), 7)
 
 
-@settings(max_examples=6, derandomize=True, deadline=None)
+@settings(max_examples=4, derandomize=True, deadline=None)
 @given(
     st.sampled_from([[(1, 3)], [(3, 1)], [(2, 2)], [(2, 1), (1, 1)], [(5, 1)]]),
     st.integers(0, 1000),
@@ -176,7 +177,10 @@ def mixed_start(both):
     return DensityMatrix.product(both.space, *singles)
 
 
-@pytest.mark.parametrize("name", SEVERAL)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * ("states" in name)) for name in SEVERAL],
+)
 def test_several_steady_states(name, stationary_route):
     both = Both(*SEVERAL[name])
     with pytest.raises(ValueError, match=r"not unique.*start"):

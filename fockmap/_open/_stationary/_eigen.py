@@ -2,11 +2,12 @@
 
 They are the largest in modulus of exp(L t), wherever they lie along the imaginary axis. Arnoldi's
 method finds some, and starts afresh beside those until it finds no more, so no copy is missed.
+Where a factorisation is cheap, it first finds those near 0, and little is left but that search.
 Their errors are estimated by doing all again on the transpose, with each entry rounded anew.
 """
 
+import contextlib
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -22,14 +23,16 @@ from ..._support._inputs import Array
 from ..._support._interrupts import interruptible
 from .._grading import with_entries
 from ._krylov import Apply, Arnoldi
-from ._piece import ADVICE, fits, lu_cost
+from ._piece import ADVICE, fits, lu_cost, warn_of_hours
 from ._resolvent import Factors
 
 _DENSE, _MOST_DENSE = 1400, 5000  # rows: where that is the first choice, and the last resort
 _STEP, _DEGREE = 4.0, 20  # a Taylor series of exp(z) is good to 1e-7 for |z| up to this step
 _POLE = 1 - 0.5**0.5  # makes (1 + (1 - 2 p) z) / (1 - p z)^2 equal exp(z) to second order
+_DECAY = 0.1  # of the k-th mode's logarithm, in the time t, where that mode is roughly known
 _MARGIN = 0.06  # on ln |exp(L t)|, for the errors of that
-_LONG, _HOPELESS = 2e10, 1e13  # products for one exp(L t): with a warning, and refused
+_HOPELESS, _USES = 1e13, 400  # products for one exp(L t), and how often that is typically applied
+_SEED_WORK = 3e10  # the most for a factorisation that finds the modes near 0
 
 
 class Rightmost:
@@ -42,7 +45,7 @@ class Rightmost:
         self._radii = self._others.T @ np.ones(self.dim)
         self.norm = float((np.abs(self._diagonal) + self._radii).max())
         self._cost = lu_cost(matrix) if self.dim > 64 else (0.0, 0.0)
-        self.time = 0.0
+        self.time, self._warned = 0.0, False
 
     def lies_below(self, floor: float) -> bool:
         """Whether a comparison with rate equations proves that all real parts do."""
@@ -68,8 +71,12 @@ class Rightmost:
             self.dim > max(_DENSE if self.matrix.dtype.kind == "f" else _DENSE // 2, 10 * k)
             or self.dim > _MOST_DENSE
         ):
+            if len((known := self._near_zero(k))[1]):
+                with contextlib.suppress(ConvergenceError):
+                    return self._iterated(k, floor, enough, *known)
+                self.time = 0.0
             try:
-                return self._iterated(k, floor, enough)
+                return self._iterated(k, floor, enough, known[0][:, :0], known[1][:0])
             except ConvergenceError:
                 if self.dim > _MOST_DENSE:
                     raise
@@ -102,8 +109,7 @@ class Rightmost:
                 "the slowest modes decay too slowly, beside the equation's frequencies, to be put "
                 f"in order among {self.dim:,} entries; ask for fewer eigenvalues, or {ADVICE}"
             )
-        if work > _LONG:
-            warnings.warn("these eigenvalues may take hours", RuntimeWarning, stacklevel=2)
+        self._warned = self._warned or warn_of_hours(self.dim, _USES * work)
         scaled = self.matrix * (t / steps)
         if implicit:
             factors = Factors(diagonal_matrix(np.ones(self.dim)) - _POLE * scaled, self._cost[1])
@@ -143,10 +149,60 @@ class Rightmost:
             t, start = t * 3, apply(apply(start))
         return t if self._plan(t)[2] else max(t / 3, _STEP / self.norm)
 
-    def _iterated(self, k: int, floor: float, enough: Callable[[Array], bool]) -> Array:
+    def _extended(self, Q: Array, own: Array, new: Array) -> tuple[Array, Array, float]:
+        """A basis with the vectors `new` too, L's eigenvalues in it, and its relative residual.
+
+        Conjugate vectors are told by their conjugate numbers in `own`.
+        """
+        if self.matrix.dtype.kind == "f":
+            kept = (own.imag >= 0) | ~np.isin(own.conj(), own)
+            new = np.hstack([new.real[:, kept], new.imag[:, kept & (own.imag != 0)]])
+        Q = np.linalg.qr(np.hstack([Q, new]))[0]
+        small = Q.conj().T @ (image := self.matrix @ Q)
+        residual = float(np.linalg.norm(image - Q @ small)) / self.norm
+        return Q, np.linalg.eigvals(small).astype(complex), residual
+
+    def _near_zero(self, k: int) -> tuple[Array, Array]:
+        """An invariant subspace with the first k of the modes near 0, and those values; or none."""
+        dtype, shift = self.matrix.dtype, 1e-4 * self.norm
+        nothing = np.zeros((self.dim, 0), dtype), np.zeros(0, complex)
+        count = min(6 * k + 30, self.dim // 3)
+        if count < k or self._cost[0] + 40.0 * self.dim * count**2 > _SEED_WORK:
+            return nothing
+
+        def solve(x: Array) -> Array:
+            self._tick()
+            return factors.solve(x)
+
+        operator = scipy.sparse.linalg.LinearOperator(self.matrix.shape, solve, dtype=dtype)
+        try:
+            _memory.require(100 * self.dim * count, "a Krylov basis")
+            shifted = diagonal_matrix(np.full(self.dim, shift)) - self.matrix
+            factors, start = Factors(shifted, self._cost[1]), _vectors.random(self.dim, dtype, 6)
+            inverses, vectors = scipy.sparse.linalg.eigs(operator, count, v0=start, maxiter=30)
+        except (scipy.sparse.linalg.ArpackError, ConvergenceError, MemoryError):
+            return nothing
+        first = np.argsort((1 / inverses).real, kind="stable")[:k]
+        Q, values, residual = self._extended(nothing[0], inverses[first], vectors[:, first])
+        return (Q, values) if residual <= 1e-13 else nothing
+
+    def _iterated(
+        self, k: int, floor: float, enough: Callable[[Array], bool], Q: Array, values: Array
+    ) -> Array:
+        """Goes on from the known `values`, whose invariant subspace has the basis Q."""
+
+        def finished() -> bool:
+            steady = len(values) >= k and np.sort(values.real)[-k] > -1e-13 * self.norm
+            return bool(steady or enough(values))
+
+        wanted, dtype = k, self.matrix.dtype
+        if len(values):
+            if finished():
+                return values
+            rate = max(-max(floor, np.sort(values.real)[-k]), 1e-13 * self.norm)
+            wanted, self.time = 2, self.time or max(_DECAY / rate, _STEP / self.norm)
         t = self.time = self.time or self._time(k, floor)
-        L, dtype, exponential = self.matrix, self.matrix.dtype, self._exponential(t)
-        Q, values, wanted = np.zeros((self.dim, 0), dtype), np.zeros(0, complex), k
+        exponential = self._exponential(t)
 
         def beside(x: Array) -> Array:
             result: Array = x - Q @ (Q.conj().T @ x)
@@ -157,7 +213,7 @@ class Rightmost:
             length = min(2 * count + 30, self.dim - 1)
             _memory.require(48 * self.dim * (length + len(values)), "a Krylov basis")
             operator = scipy.sparse.linalg.LinearOperator(
-                L.shape, lambda x: beside(exponential(beside(x))), dtype=dtype
+                self.matrix.shape, lambda x: beside(exponential(beside(x))), dtype=dtype
             )
             factors, vectors = scipy.sparse.linalg.eigs(
                 operator, count, v0=beside(start), ncv=length, tol=tol, maxiter=300
@@ -183,17 +239,10 @@ class Rightmost:
                 t = self.time = t / 3
                 exponential = self._exponential(t)
                 continue
-            own, new = factors[kept], vectors[:, kept]
-            if dtype.kind == "f":
-                kept = (own.imag >= 0) | ~np.isin(own.conj(), own)
-                new = np.hstack([new.real[:, kept], new.imag[:, kept & (own.imag != 0)]])
-            Q = np.linalg.qr(np.hstack([Q, new]))[0]
-            small = Q.conj().T @ (image := L @ Q)
-            if not np.linalg.norm(image - Q @ small) <= 1e-9 * self.norm:
+            Q, values, residual = self._extended(Q, factors[kept], vectors[:, kept])
+            if not residual <= 1e-9:
                 break
-            values = np.linalg.eigvals(small).astype(complex)
-            steady = len(values) >= k and np.sort(values.real)[-k] > -1e-13 * self.norm
-            if steady or enough(values):
+            if finished():
                 return values
             wanted = 2 if seed == 0 else min(2 * wanted, k + 1)
         raise ConvergenceError(
@@ -206,7 +255,7 @@ class Rightmost:
         noise = 1 + 8 * np.finfo(float).eps * _vectors.random(self.matrix.nnz, float, 5)
         other = with_entries(self.matrix, self.matrix.data * noise).T
         again = Rightmost(scipy.sparse.csr_array(other), self._tick)
-        again.time = self.time
+        again.time, again._warned = self.time, self._warned
 
         def agree(others: Array) -> bool:
             errors = np.abs(values[:, None] - others) / allowed[:, None]

@@ -20,6 +20,11 @@ from ._structure import constant_equation, piece_of, solving
 _DIGITS = 1e-6  # the most that subtracting the coherent light may cost the rest
 
 
+def _require_finite(values: Array | float) -> None:
+    if not np.isfinite(values).all():
+        raise OverflowError("the spectrum is beyond the range of float64; choose other units")
+
+
 def _spectrum(
     limit: Limit, rho: DensityMatrix, B: Operator, frequencies: Array, tick: Tick, known: bool
 ) -> tuple[Array, float]:
@@ -28,7 +33,8 @@ def _spectrum(
     whole, y = L.sandwich(B, rho._tiled, None)
     require_room(L, rho, "B", B)
     mean = complex(whole.trace(y))
-    coherent, lasting, total = abs(mean) ** 2, 0j, 0.0
+    coherent, lasting, total = abs(mean) * abs(mean), 0j, 0.0
+    _require_finite(coherent)
     for part, own in whole.each():
         functional, x = part.tiling.functional(adjoint), y[own].astype(complex)
         f = np.zeros(part.dim, complex)
@@ -48,7 +54,7 @@ def _spectrum(
             if len(whole.differences) == 1 and _DIGITS * rest < limit.accuracy * abs(lasting):
                 raise ConvergenceError(
                     f"the light is so nearly coherent, with |<B>|^2 = {coherent:.9g}, that "
-                    "rounding leaves no digits of the rest of its spectrum"
+                    "rounding leaves too few digits of the rest of its spectrum"
                 )
         deflate = limit.deflate if neutral else None
         values += 2 * response(piece, f, x, frequencies + part.frequency, deflate).real
@@ -97,6 +103,7 @@ def emission_spectrum(
 
     Warns:
         CutoffWarning: The state reaches the top level of a model's truncated mode.
+        RuntimeWarning: The job may take hours.
     """
     equation = constant_equation(system, "emission spectrum")
     if as_operator("B", B).space._states.factors != equation.space._states.factors:
@@ -111,7 +118,6 @@ def emission_spectrum(
             limit = Limit(Liouvillian(equation, rho, [B]), TOL)
             inside("rho", limit.L.part(), rho)
         values, coherent = _spectrum(limit, rho, B, distinct, tick, known)
-    if not np.isfinite(values).all():
-        raise OverflowError("the spectrum is beyond the range of float64; choose other units")
+    _require_finite(values)
     warn_of_cutoffs(rho._top_weights())
     return values[places], coherent

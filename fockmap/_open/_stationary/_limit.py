@@ -44,6 +44,7 @@ def _factorised(piece: Piece) -> tuple[Array, Array]:
 def _either(piece: Piece, direct: Callable[[], T], iterated: Callable[[], T]) -> T:
     if piece.prefers_lu(5):
         return direct()
+    piece.warn_if_long(5)
     try:
         return iterated()
     except StalledError:

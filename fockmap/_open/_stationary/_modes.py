@@ -15,6 +15,7 @@ import scipy.sparse
 import scipy.sparse.csgraph
 
 from ..._engine import narrowed
+from ..._spaces import warn_of_cutoffs
 from ..._support import _memory
 from ..._support._checks import integer
 from ..._support._errors import ConvergenceError
@@ -23,10 +24,12 @@ from ..._support._names import public
 from .._blocks import Liouvillian
 from .._blocks._part import distinct
 from .._density import Tiling
+from .._equation import Equation
 from .._grading import row_of_each, with_entries
 from .._lindblad import Lindblad
 from ._eigen import Rightmost
 from ._piece import Piece
+from ._steady import only_state
 from ._structure import constant_equation, on_all_shapes, piece_of, solving
 
 _RELATIVE, _ABSOLUTE = 1e-7, 1e-13  # errors allowed: of an eigenvalue, and of its matrix's norm
@@ -136,13 +139,25 @@ class _Search:
                 )
 
 
+def _top_weights(equation: Equation, tick: Callable[[], object]) -> dict[str, float]:
+    """Those of the steady state, if the space has cutoffs and that one state can be found."""
+    if not equation.space._cutoffs:
+        return {}
+    try:
+        _, part, x = only_state(equation, 1e-6, tick, "start")
+    except (ValueError, ConvergenceError):
+        return {}
+    return part.state(x)._top_weights()
+
+
 @public()
 def liouvillian_eigenvalues(system: Lindblad, k: int, *, progress: bool = False) -> Array:
     r"""The k eigenvalues of largest real part of $L$, where $d\rho/dt = L\rho$.
 
     A mode changes as $e^{\lambda t}$. The first eigenvalue is 0, and minus the real part of the
     second is the rate at which the steady state is approached. $L$ acts on all matrices that treat
-    the subsystems of an ensemble alike, so an ensemble without local jumps has a 0 for each shape.
+    the subsystems of an ensemble alike, so an ensemble without local jumps has a 0 for each total
+    spin (with more than two levels, for each shape).
 
     Args:
         system: A `Lindblad` equation that does not depend on time.
@@ -158,6 +173,11 @@ def liouvillian_eigenvalues(system: Lindblad, k: int, *, progress: bool = False)
         ValueError: The equation depends on time, or k is below 1 or above the number of entries.
         ConvergenceError: The eigenvalues are too sensitive to rounding, or do not converge.
         MemoryError: The solver would not fit in memory.
+
+    Warns:
+        CutoffWarning: There is one steady state, and it reaches the top level of a model's
+            truncated mode. Faster modes may need a higher cutoff even where it does not.
+        RuntimeWarning: The job may take hours.
     """
     equation, k = constant_equation(system, "eigenvalues"), integer("k", k, 1)
     with solving("eigenvalues", progress) as tick:
@@ -169,6 +189,8 @@ def liouvillian_eigenvalues(system: Lindblad, k: int, *, progress: bool = False)
                 break
             search.add(piece_of(L.part(difference), tick), paired)
         search.verify()
+        weights = _top_weights(equation, tick)
+    warn_of_cutoffs(weights)
     values = np.array([mode.value for mode in search.modes])
     values[0] = 0  # the trace is conserved
     values.real = np.minimum.accumulate(values.real)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -17,7 +19,21 @@ from .._grading import with_entries
 ADVICE = "use fewer subsystems or levels, or sample the equation with fockmap.trajectories"
 _MOST_LU_WORK, _MOST_LU_ENTRIES = 3e11, 4e8  # some minutes, and a few GB
 _QUICK_LU_WORK = 5e7
+_HOUR = 3.6e12  # nanoseconds
 _STEPS = 60  # of an iterative solve, typically
+
+
+def warn_of_hours(dim: int, cost: float) -> bool:
+    """Whether a cost, in about nanoseconds of one core, was high enough for a warning."""
+    if (hours := cost / _HOUR) <= 2:
+        return False
+    frame: Any = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("fockmap."):
+        frame, level = frame.f_back, level + 1
+    message = f"this job may take {hours:,.0f} hours of one core, for {dim:,} entries; {ADVICE}"
+    warnings.warn(message, RuntimeWarning, stacklevel=level)
+    return True
 
 
 def members(labels: Array) -> Iterator[Array]:
@@ -125,13 +141,22 @@ class Piece:
     def can_factorise(self) -> bool:
         return fits(self.lu_cost)
 
+    @property
+    def _step_cost(self) -> float:
+        """Of one step of an iterative solve, in about nanoseconds of one core."""
+        _, heights, widths = self.tiles
+        return float((heights * widths * (heights + widths + 100.0)).sum())
+
+    def warn_if_long(self, solves: int) -> None:
+        """Before so many iterative solves."""
+        warn_of_hours(self.dim, solves * _STEPS * self._step_cost)
+
     def prefers_lu(self, solves: int) -> bool:
         """Whether one factorisation is likely to be quicker than so many iterative solves."""
         if self.dim**3 < _QUICK_LU_WORK:
             return True
-        _, heights, widths = self.tiles
-        step = float((heights * widths * (heights + widths + 100.0)).sum())
-        if len(heights) * 8 > self.dim:  # the jumps do nearly all, and iteration would crawl
+        step = self._step_cost
+        if len(self.tiles[0]) * 8 > self.dim:  # the jumps do nearly all, and iteration would crawl
             step *= 100
         return self.can_factorise and self.lu_cost[0] < _QUICK_LU_WORK + solves * _STEPS * step
 

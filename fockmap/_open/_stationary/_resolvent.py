@@ -58,6 +58,8 @@ class Resolvent:
 
     def __init__(self, piece: Piece, solves: int) -> None:
         self._piece, self._direct = piece, piece.prefers_lu(solves)
+        if not self._direct:
+            piece.warn_if_long(solves)
         self._shift: complex | None = None
         self._factors: Factors | None = None
 

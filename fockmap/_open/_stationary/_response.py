@@ -16,16 +16,22 @@ from ._sylvester import schur
 
 _STEPS, _EVERY, _CHUNK = 72, 6, 4096
 _RESIDUAL, _SETTLED = 1e-10, 1e-9  # beside x, and of a value's last change beside that value
+_FAR = 10  # from a frequency to the shift, over its distance to the nearest line
 _ROUNDING = 1e-7  # the most by which rounding may disturb x
 
 
 def _coefficients(H: Array, distances: Array) -> Array:
-    """In columns, the solution of (1 + d H) c = e_0 for each d."""
+    """In columns, the solution of (1 + d H) c = e_0 for each d.
+
+    Under a weak drive the spectrum lies in tiny entries of c. A second pass gives them digits.
+    """
     T, Q = schur(H)
-    c = np.outer(Q[0].conj(), np.ones(len(distances)))
-    for i in range(len(T) - 1, -1, -1):
-        c[i] = (c[i] - distances * (T[i, i + 1 :] @ c[i + 1 :])) / (1 + distances * T[i, i])
-    result: Array = Q @ c
+    result = np.zeros((len(T), len(distances)), complex)
+    for _ in range(2):
+        c = Q.conj().T @ (np.eye(len(T), 1) - result - distances * (H @ result))
+        for i in range(len(T) - 1, -1, -1):
+            c[i] = (c[i] - distances * (T[i, i + 1 :] @ c[i + 1 :])) / (1 + distances * T[i, i])
+        result += Q @ c
     return result
 
 
@@ -44,6 +50,7 @@ class _Response:
         basis = Arnoldi(apply, apply(self._x), min(_STEPS, piece.dim))
         distances, more = 1j * frequencies - shift, True
         values, done = np.full(len(distances), np.nan, complex), np.zeros(len(distances), bool)
+        blurred = done.copy()
         while more and not done.all():
             more, m = basis.step(), basis.steps
             if more and m > 2 and m % _EVERY:
@@ -61,7 +68,10 @@ class _Response:
             for i in np.flatnonzero(good & (1e-16 * piece.norm * np.abs(c).sum(axis=0) > 1e-9)):
                 good[i] = self._holds(frequencies[open_[i]], c[:, i] @ basis.V[:m])
             done[open_] = good
-        return np.where(done, values, np.nan)
+            # A distant shift is rounded coarsely beside the width of a line. A nearer one is not.
+            far = np.abs(distances[open_]) * np.linalg.norm(c, axis=0)
+            blurred[open_] = (far > _FAR) & (1e-15 * far * np.abs(new) > _ROUNDING * abs(new.real))
+        return np.where(done & ~blurred, values, np.nan)
 
     def _holds(self, frequency: float, y: Array) -> bool:
         """For a line so narrow that rounding may matter: whether y solves its equation."""
@@ -88,8 +98,8 @@ def response(piece: Piece, f: Array, x: Array, frequencies: Array, deflate: Appl
                     break
             else:
                 raise ConvergenceError(
-                    "the spectrum has a line at one of the frequencies that is too narrow for "
-                    "float64, or that has no width at all"
+                    "the spectrum does not converge at one of the frequencies; a line there may "
+                    "be too narrow for float64, or have no width at all"
                 )
         values[places] = size * found
         if len(failed := places[~np.isfinite(found)]):

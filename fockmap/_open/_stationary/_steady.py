@@ -124,6 +124,7 @@ def steady_state(
 
     Warns:
         CutoffWarning: The state reaches the top level of a model's truncated mode.
+        RuntimeWarning: The job may take hours.
     """
     equation = constant_equation(system, "steady state")
     tol = TOL if tol is None else _inputs.real("tol", tol, positive=True)
