@@ -144,6 +144,12 @@ def test_eigenvalues_by_iteration(kind, implicit, monkeypatch):
     check_eigenvalues(Both([(3, 2)], random_model([(3, 2)], 3, kind)), 4)
 
 
+def test_an_iteration_that_outlasts_a_dense_matrix_gives_way_to_it(monkeypatch):
+    monkeypatch.setattr(_eigen, "_DENSE", 4)
+    monkeypatch.setattr(_eigen.Rightmost, "_plan", lambda self, t: (self.dim**3 / 31, 9, False))
+    check_eigenvalues(Both([(1, 7)], random_model([(1, 7)], 3, "plain")), 4)
+
+
 def test_states_that_are_left_for_good_are_empty(stationary_route):
     """No jump only lowers or only raises, so the graph of states must show where all ends."""
     space = SymmetricSpace(2, 2)

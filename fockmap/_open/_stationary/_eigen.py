@@ -46,6 +46,8 @@ class Rightmost:
         self.norm = float((np.abs(self._diagonal) + self._radii).max())
         self._cost = lu_cost(matrix) if self.dim > 64 else (0.0, 0.0)
         self.time, self._warned = 0.0, False
+        # The products that iteration may still take, before a dense matrix would have been quicker.
+        self._budget = float(self.dim**3) if self.dim <= _MOST_DENSE else math.inf
 
     def lies_below(self, floor: float) -> bool:
         """Whether a comparison with rate equations proves that all real parts do."""
@@ -104,7 +106,7 @@ class Rightmost:
 
     def _exponential(self, t: float) -> Apply:
         work, steps, implicit = self._plan(t)
-        if work > _HOPELESS or (self.dim <= _MOST_DENSE and 100 * work > 10 * self.dim**3):
+        if work > _HOPELESS or 30 * work > self._budget:
             raise ConvergenceError(
                 "the slowest modes decay too slowly, beside the equation's frequencies, to be put "
                 f"in order among {self.dim:,} entries; ask for fewer eigenvalues, or {ADVICE}"
@@ -117,7 +119,9 @@ class Rightmost:
             multiply = stored_multiplier(scaled)
 
         def apply(x: Array) -> Array:
-            x = np.array(x, scaled.dtype).ravel()
+            x, self._budget = np.array(x, scaled.dtype).ravel(), self._budget - work
+            if self._budget < 0:
+                raise ConvergenceError("a dense matrix is quicker")
             for _ in range(steps):
                 self._tick()
                 if implicit:
@@ -196,11 +200,11 @@ class Rightmost:
             return bool(steady or enough(values))
 
         wanted, dtype = k, self.matrix.dtype
-        if len(values):
+        if guessed := len(values) > 0:
             if finished():
                 return values
             rate = max(-max(floor, np.sort(values.real)[-k]), 1e-13 * self.norm)
-            wanted, self.time = 2, self.time or max(_DECAY / rate, _STEP / self.norm)
+            self.time = self.time or max(_DECAY / rate, _STEP / self.norm)
         t = self.time = self.time or self._time(k, floor)
         exponential = self._exponential(t)
 
@@ -230,6 +234,9 @@ class Rightmost:
             try:
                 if (len(values) >= k or floor > -math.inf) and not largest(1, start, 1e-6)[2].any():
                     return values
+                if guessed:  # the slowest modes are not all near 0, so that time was too short
+                    t = self.time = max(t, self._time(k, floor))
+                    exponential, guessed = self._exponential(t), False
                 factors, vectors, kept = largest(wanted, start, 1e-14)
             except scipy.sparse.linalg.ArpackError:
                 break
@@ -255,7 +262,7 @@ class Rightmost:
         noise = 1 + 8 * np.finfo(float).eps * _vectors.random(self.matrix.nnz, float, 5)
         other = with_entries(self.matrix, self.matrix.data * noise).T
         again = Rightmost(scipy.sparse.csr_array(other), self._tick)
-        again.time, again._warned = self.time, self._warned
+        again.time, again._warned, again._budget = self.time, self._warned, self._budget
 
         def agree(others: Array) -> bool:
             errors = np.abs(values[:, None] - others) / allowed[:, None]

@@ -91,7 +91,8 @@ def emission_spectrum(
 
     Returns:
         `(values, coherent)`: $S$ at each frequency, and $|\langle B \rangle|^2$, which is the
-        weight of the line of no width at the frequency 0.
+        weight of the line of no width at the frequency 0. Far from all lines, a value below about
+        1e-15 of $\langle B^\dagger B \rangle$ over that distance is rounding noise.
 
     Raises:
         TypeError: An argument has the wrong type.
