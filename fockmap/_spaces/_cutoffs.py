@@ -1,20 +1,15 @@
 """Watch the modes that a model truncates or caps, and warn where a state reaches their tops."""
 
-import sys
-import warnings
 from collections.abc import Mapping
-from pathlib import Path
-from types import FrameType
 
 import numpy as np
 
 from .._engine import Condition, Expression, Polynomial
-from .._support._errors import CutoffWarning
+from .._support._errors import CutoffWarning, warn_the_caller
 from ._operator import Operator
 from ._space import Space
 
 TOP_WEIGHT_LIMIT = 1e-4
-_PACKAGE = Path(__file__).parent.parent
 
 
 def top_operators(space: Space) -> dict[str, Operator]:
@@ -39,14 +34,10 @@ def top_operators(space: Space) -> dict[str, Operator]:
 
 def warn_of_cutoffs(weights: Mapping[str, float]) -> None:
     """Warn of each top weight that is too high, at the line where the user's code called ours."""
-    frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame and _PACKAGE in Path(frame.f_code.co_filename).parents:
-        frame, level = frame.f_back, level + 1
     for name, weight in weights.items():
         if weight > TOP_WEIGHT_LIMIT:
             message = (
                 f"the cutoff {name} is too low: its top level holds a weight of {weight:.2g}, "
                 f"above {TOP_WEIGHT_LIMIT:g}"
             )
-            warnings.warn(message, CutoffWarning, stacklevel=level)
+            warn_the_caller(message, CutoffWarning)

@@ -1,6 +1,22 @@
 """The exceptions and warnings that are fockmap's own."""
 
+import sys
+import warnings
+from pathlib import Path
+from types import FrameType
+
 from ._names import public
+
+_PACKAGE = Path(__file__).parent.parent
+
+
+def warn_the_caller(message: str, category: type[Warning]) -> None:
+    """At the line where the user's code called ours."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and _PACKAGE in Path(frame.f_code.co_filename).parents:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 @public()

@@ -1,16 +1,13 @@
 """Choose how to step a part through time, from its size and its rates."""
 
 import math
-import sys
-import warnings
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from ..._solvers import Run
 from ..._support._checks import brief
-from ..._support._errors import ConvergenceError
+from ..._support._errors import ConvergenceError, warn_the_caller
 from ..._support._inputs import Array
 from . import _dense, _faber, _implicit
 from ._course import EPS, Course
@@ -32,15 +29,11 @@ def product_cost(part: Part, hermitian: bool) -> float:
 
 def warn_if_long(part: Part, cost: float) -> None:
     if (hours := cost / _HOUR) > 2:
-        frame: Any = sys._getframe()
-        level = 1
-        while frame and frame.f_globals.get("__name__", "").startswith("fockmap."):
-            frame, level = frame.f_back, level + 1
         message = (
             f"this job may take {hours:,.0f} hours of one core, for a density matrix of "
             f"{brief(part.dim)} entries; progress=True shows how it goes, and {ADVICE}"
         )
-        warnings.warn(message, RuntimeWarning, stacklevel=level)
+        warn_the_caller(message, RuntimeWarning)
 
 
 def require_span(work: float) -> None:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import sys
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -11,6 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from ..._engine import Multiply, diagonal_matrix, stored_multiplier
+from ..._support._errors import warn_the_caller
 from ..._support._inputs import Array
 from ..._support._lazy import lazy
 from .._corrections import envelope
@@ -27,12 +26,8 @@ def warn_of_hours(dim: int, cost: float) -> bool:
     """Whether a cost, in about nanoseconds of one core, was high enough for a warning."""
     if (hours := cost / _HOUR) <= 2:
         return False
-    frame: Any = sys._getframe()
-    level = 1
-    while frame and frame.f_globals.get("__name__", "").startswith("fockmap."):
-        frame, level = frame.f_back, level + 1
     message = f"this job may take {hours:,.0f} hours of one core, for {dim:,} entries; {ADVICE}"
-    warnings.warn(message, RuntimeWarning, stacklevel=level)
+    warn_the_caller(message, RuntimeWarning)
     return True
 
 
