@@ -1,4 +1,13 @@
-"""Exact numerics for n identical quantum subsystems with levels 0..m, in their symmetric space."""
+"""Exact numerics for n identical quantum subsystems with levels 0..m.
+
+- The tables: `mapping`, `basis`, `basisall`, `ratios`, `ratiosall`, `sizes` and `binomial`.
+- Spaces, which make operators and states: `SymmetricSpace`, `Irrep` and `ProductSpace`. `local` has
+  the matrices of one subsystem, and `models` has ready-made Hamiltonians.
+- Closed systems: `eigenstates`, `evolve` and `spectrum`.
+- Open systems: `DensityMatrix` and `Lindblad`, for `evolve`, `steady_state`, `correlation`,
+  `emission_spectrum`, `liouvillian_eigenvalues` and `trajectories`.
+- Figures of merit are in `measures`, and pictures in `plot`.
+"""
 
 from importlib import import_module as _import_module
 from importlib.util import find_spec as _find_spec

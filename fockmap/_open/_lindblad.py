@@ -30,6 +30,7 @@ class Lindblad(Rebuilt, Solvable):
     To solve it, give it to `fockmap.evolve` in place of H, with a `DensityMatrix` as the state, or
     to `fockmap.steady_state`, `correlation`, `emission_spectrum` or `liouvillian_eigenvalues`. They
     work on the state's blocks, and find conserved charges by themselves.
+    Where the blocks are too large, use `fockmap.trajectories`.
 
     The methods below are the *vector form*, in which a density matrix is one long vector. It loses
     its digits near 150 two-level systems. Its methods raise `ValueError` if H acts in a sector or
