@@ -119,7 +119,8 @@ cdef class Trajectory(Flow):
             while self.measured < self.time_count and self.work < work:
                 self.work += 20
                 if self.left > 0 and self.t >= self.times[self.measured]:
-                    self.measure(<Pair*>&values[self.measured, 0])
+                    if self.observable_count:
+                        self.measure(<Pair*>&values[self.measured, 0])
                     self.measured += 1
                 elif self.single:
                     self.wait()

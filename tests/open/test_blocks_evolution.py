@@ -335,7 +335,8 @@ def test_a_stiff_run_keeps_tiny_values_that_are_measured_afterwards(monkeypatch)
     rho, M = DensityMatrix.product(space, [1, 0, 0], [1, 0, 0]), [[-0.5, -300j], [-300j, -5e5]]
     times = [0, 0.01, 1]
     found = evolve(system, rho, times, [lambda rho: rho.expect(a.H @ a.H @ a @ a)]).expect[0]
-    moved = [scipy.linalg.expm(np.multiply(M, t))[:, 0] - [1, 0] for t in times]
+    padded = np.pad(M, (0, 1))  # SciPy 1.10's formula for 2 x 2 matrices overflows
+    moved = [scipy.linalg.expm(padded * t)[:2, 0] - [1, 0] for t in times]
     assert_allclose(found, [abs(1e-7 * np.linalg.solve(M, x)[0]) ** 4 for x in moved], rtol=1e-8)
 
 
