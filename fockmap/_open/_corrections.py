@@ -12,7 +12,7 @@ import scipy.sparse.linalg
 from .._engine import Multiply, diagonal_matrix, narrowed, stored_multiplier
 from .._support import _memory, _vectors
 from .._support._inputs import Array
-from .._support._linalg import SparseLU
+from .._support._linalg import diagonal_lu
 from . import _rounding
 from ._grading import row_of_each, with_entries
 
@@ -57,14 +57,7 @@ class Factorised:
         self._rows, self._columns = rows, columns
         self._factors: Any = None  # frees the previous ones first
         try:
-            self._factors = SparseLU(
-                narrowed(_scaled(self._shifted, rows, columns)).tocsc(),
-                permc_spec="MMD_AT_PLUS_A",
-                diag_pivot_thresh=0.01,
-                options={"SymmetricMode": True},
-                panel_size=8,
-                relax=2,
-            )
+            self._factors = diagonal_lu(narrowed(_scaled(self._shifted, rows, columns)).tocsc())
         except RuntimeError as error:
             if "singular" not in str(error):
                 raise

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._solvers import Run
+from .._solvers import Run, checked_breaks
 from .._spaces import Operator, as_operator
 from .._support import _inputs
 from .._support._checks import brief, flag
@@ -82,8 +82,7 @@ def correlation(
             "the equation has samples, so delays must be their times, ascending from 0; "
             "for other delays, give an interpolant such as scipy.interpolate.CubicSpline"
         )
-    breaks = _inputs.array("breaks", breaks)
-    breaks = _inputs.reals("breaks", breaks) if breaks.size else np.empty(0)
+    breaks = checked_breaks(breaks)
     A, B = (checked(name, as_operator(name, x), equation) for name, x in (("A", A), ("B", B)))
     C = None if C is None else checked("C", as_operator("C", C), equation)
     tol = None if tol is None else _inputs.real("tol", tol, positive=True)

@@ -4,6 +4,7 @@ The public functions take `Operator`s and check them. The algorithms behind them
 against the engine's `LinearMap`. `evolve` serves any `System`, which is how open systems plug in.
 """
 
+from ._arguments import by_key, checked_breaks, checked_times, checked_tol
 from ._centring import centred
 from ._coefficients import Coefficient, checked, coefficient, is_coefficient
 from ._driven import Driven
@@ -30,8 +31,12 @@ __all__ = [
     "Solvable",
     "Stepper",
     "System",
+    "by_key",
     "centred",
     "checked",
+    "checked_breaks",
+    "checked_times",
+    "checked_tol",
     "coefficient",
     "eigenstates",
     "evolve",

@@ -1,6 +1,5 @@
 """Time evolution: its arguments, observables and result."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +12,7 @@ from .._support._checks import brief, flag
 from .._support._inputs import Array
 from .._support._names import public
 from .._support._progress import progress as progress_bar
+from ._arguments import by_key, checked_breaks, checked_times, checked_tol
 from ._closed import Closed
 from ._run import Run
 from ._system import Meter, Solvable, System
@@ -54,14 +54,8 @@ class Evolution:
 
 
 def _meters(observables: Any, system: System) -> dict[Any, Meter]:
-    if isinstance(observables, list | tuple):
-        observables = dict(enumerate(observables))
-    if not isinstance(observables, Mapping):
-        raise TypeError(
-            f"observables must be a dict or a list of operators, not {brief(observables)}"
-        )
     meters = {}
-    for key, observable in observables.items():
+    for key, observable in by_key(observables).items():
         name = f"observables[{key!r}]"
         if isinstance(observable, Operator):
             meters[key] = system._meter(name, observable)
@@ -137,17 +131,11 @@ def evolve(
         CutoffWarning: The state reaches the top level of a model's truncated mode.
         RuntimeWarning: A job with a `DensityMatrix` may take hours.
     """
-    times = _inputs.reals("times", times)
-    if (times[1:] < times[:-1]).any():
-        raise ValueError("times must be in ascending order")
-    if not math.isfinite(span := float(times[-1]) - float(times[0])):
-        raise ValueError("times span more than float64 can hold; check the units")
-    tol = None if tol is None else _inputs.real("tol", tol, positive=True)
-    if tol is not None and tol >= 1:
-        raise ValueError(f"tol is relative to the state's norm, so must be below 1, not {tol:g}")
+    times = checked_times(times)
+    span = float(times[-1]) - float(times[0])
+    tol = None if tol is None else checked_tol(tol)
     max_step = None if max_step is None else _inputs.real("max_step", max_step, positive=True)
-    breaks = _inputs.array("breaks", breaks)
-    breaks = _inputs.reals("breaks", breaks) if breaks.size else np.empty(0)
+    breaks = checked_breaks(breaks)
     hermitian, keep_states = flag("hermitian", hermitian), flag("keep_states", keep_states)
     progress = flag("progress", progress)
     if not isinstance(H, Solvable) and type(state).__name__ == "DensityMatrix":

@@ -180,3 +180,15 @@ class SparseLU:
         with serial_blas():
             x: Array = self._held[0].solve(b, trans)
         return x
+
+
+def diagonal_lu(matrix: Any, pivoting: float = 0.01) -> SparseLU:
+    """For a CSC matrix with a strong diagonal, which is preferred for the pivots."""
+    return SparseLU(
+        matrix,
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=pivoting,
+        options={"SymmetricMode": True},
+        panel_size=8,
+        relax=2,
+    )

@@ -9,7 +9,7 @@ from ..._support import _memory
 from ..._support._errors import ConvergenceError
 from ..._support._inputs import Array
 from ..._support._lazy import lazy
-from ..._support._linalg import SparseLU
+from ..._support._linalg import diagonal_lu
 from ._krylov import gmres, length_for
 from ._piece import ADVICE, Piece
 from ._sylvester import Sylvester
@@ -34,14 +34,7 @@ class Factors:
         self._real = matrix.dtype.kind == "f"
         _memory.require((16 if self._real else 28) * entries, "a sparse factorisation")
         try:
-            self._lu = SparseLU(
-                narrowed(matrix).tocsc(),
-                permc_spec="MMD_AT_PLUS_A",
-                diag_pivot_thresh=pivoting,
-                options={"SymmetricMode": True},
-                panel_size=8,
-                relax=2,
-            )
+            self._lu = diagonal_lu(narrowed(matrix).tocsc(), pivoting)
         except RuntimeError as error:
             if "singular" not in str(error):
                 raise

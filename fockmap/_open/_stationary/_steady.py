@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._solvers import checked_tol
 from ..._spaces import warn_of_cutoffs
 from ..._support import _inputs
 from ..._support._inputs import Array
@@ -127,9 +128,7 @@ def steady_state(
         RuntimeWarning: The job may take hours.
     """
     equation = constant_equation(system, "steady state")
-    tol = TOL if tol is None else _inputs.real("tol", tol, positive=True)
-    if tol >= 1:
-        raise ValueError(f"tol is relative to the state's norm, so must be below 1, not {tol:g}")
+    tol = TOL if tol is None else checked_tol(tol)
     start = None if start is None else require_state("start", start, equation.space)
     with solving("steady state", progress) as tick:
         if start is None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._solvers import Run
+from ..._solvers import Run, by_key, checked_breaks, checked_times, checked_tol
 from ..._spaces import Operator, as_operator, top_operators, warn_of_cutoffs
 from ..._support import _inputs, _memory
 from ..._support._checks import INT64_MAX, brief, flag, integer
@@ -99,12 +99,7 @@ def _standard_error(runs: Array) -> Array:
 
 
 def _operators(observables: Any, equation: Equation) -> dict[Any, Operator]:
-    if isinstance(observables, list | tuple):
-        observables = dict(enumerate(observables))
-    if not isinstance(observables, Mapping):
-        raise TypeError(
-            f"observables must be a dict or a list of operators, not {brief(observables)}"
-        )
+    observables = by_key(observables)
     if not observables:
         raise ValueError("observables must have at least one operator, as no state is kept")
     named = ((key, f"observables[{key!r}]", x) for key, x in observables.items())
@@ -121,16 +116,8 @@ def _state(rho: Any, equation: Equation) -> DensityMatrix:
 
 
 def _run(times: Any, tol: Any, breaks: Any) -> tuple[Run, float]:
-    times = _inputs.reals("times", times)
-    if (times[1:] < times[:-1]).any():
-        raise ValueError("times must be in ascending order")
-    if not math.isfinite(float(times[-1]) - float(times[0])):
-        raise ValueError("times span more than float64 can hold; check the units")
-    tol = _TOL if tol is None else _inputs.real("tol", tol, positive=True)
-    if tol >= 1:
-        raise ValueError(f"tol is relative to the state's norm, so must be below 1, not {tol:g}")
-    breaks = _inputs.array("breaks", breaks)
-    run = Run(times, tol, breaks=_inputs.reals("breaks", breaks) if breaks.size else np.empty(0))
+    times, tol = checked_times(times), _TOL if tol is None else checked_tol(tol)
+    run = Run(times, tol, breaks=checked_breaks(breaks))
     run.require_digits(0)
     return run, tol
 
